@@ -20,6 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # In a store of its own, so that no other run is published, and an interrupted build carries on.
 results: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/results/published/mlflow.db

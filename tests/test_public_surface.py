@@ -12,11 +12,11 @@ import yaml
 
 import binloc
 import binloc_conf
-from binloc._cli import COMMANDS, main
-from binloc._contracts.options import option_specs
-from binloc._registry import hooks
-from binloc._registry.registry import CONFIG_KINDS, METHOD_KINDS, registry
-from binloc._simulation.replay import Replay
+import binloc_plugins
+from binloc._apps.cli import COMMANDS, main
+from binloc._core.contracts.options import option_specs
+from binloc._core.registry import hooks
+from binloc._core.registry.registry import CONFIG_KINDS, METHOD_KINDS, PLUGIN_KINDS, registry
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODULES = ("binloc", "binloc.kernels", "binloc.theory", "binloc.field", "binloc.testing")
@@ -70,8 +70,10 @@ def commands():
 def config_keys():
     root = yaml.safe_load(Path(binloc_conf.__file__).with_name("config.yaml").read_text())
     yield from (f"key {key}" for key in root if key != "defaults")
-    yield from (f"key scenario.{key}" for kind in (binloc.Scenario, Replay) for key in option_specs(kind))
-    for kind in (*METHOD_KINDS, *CONFIG_KINDS):
+    yield from (f"key scenario.{key}" for key in ("world", "kind"))
+    for world in binloc_plugins.binloc_worlds():
+        yield from (f"key scenario.{key}" for key in option_specs(world))
+    for kind in (*PLUGIN_KINDS, *CONFIG_KINDS):
         for name, entry in registry().entries(kind).items():
             if entry.package == "binloc":
                 yield f"{kind} {name}"

@@ -3,25 +3,40 @@
 This module, `binloc.kernels`, `binloc.theory`, `binloc.field` and `binloc.testing` are the public API.
 """
 
-from importlib.metadata import version as _version
-
-from binloc._contracts.arrays import Array
-from binloc._contracts.belief import Belief, Support
-from binloc._contracts.errors import BinlocError, ModelMismatchWarning, NotApplicable
-from binloc._contracts.model import DetectionModel, RangeModel
-from binloc._contracts.options import option
-from binloc._contracts.problem import Flight, Problem
-from binloc._contracts.readings import Readings, Sensors, Team
-from binloc._contracts.roles import BatchEstimator, BatchPlanner, Estimator, Planner
-from binloc._contracts.space import Box, Prior
-from binloc._registry.hooks import hookimpl
-from binloc._registry.registry import methods_in
-from binloc._runner.api import Frame, compare, create, run, trace
-from binloc._scores.result import Result
-from binloc._simulation.catalogue import load_scenario
-from binloc._simulation.scenario import Scenario
-
-__version__ = _version("binloc")
+from binloc._apps.api import Frame, compare, create, run, trace
+from binloc._core.contracts import (
+    Array,
+    BatchEstimator,
+    BatchPlanner,
+    Belief,
+    BinlocError,
+    Box,
+    DetectionModel,
+    Estimator,
+    Flight,
+    ModelMismatchWarning,
+    NotApplicable,
+    Planner,
+    Prior,
+    Problem,
+    RangeModel,
+    Readings,
+    Rules,
+    Sensors,
+    Support,
+    Team,
+    World,
+    option,
+)
+from binloc._core.registry.hooks import hookimpl
+from binloc._core.registry.registry import methods_in
+from binloc._core.version import __version__ as __version__
+from binloc._play.catalogue import load_scenario
+from binloc._play.episode import Episode
+from binloc._play.recording import Recording
+from binloc._play.scenario import Scenario
+from binloc._play.searcher import Searcher
+from binloc._results.result import Result
 
 __all__ = [
     "Array",
@@ -31,6 +46,7 @@ __all__ = [
     "BinlocError",
     "Box",
     "DetectionModel",
+    "Episode",
     "Estimator",
     "Flight",
     "Frame",
@@ -41,11 +57,15 @@ __all__ = [
     "Problem",
     "RangeModel",
     "Readings",
+    "Recording",
     "Result",
+    "Rules",
     "Scenario",
+    "Searcher",
     "Sensors",
     "Support",
     "Team",
+    "World",
     "compare",
     "create",
     "hookimpl",

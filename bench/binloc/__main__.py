@@ -1,6 +1,6 @@
 import sys
 
-from binloc._cli import main
+from binloc._apps.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -1,5 +1,5 @@
 """Locate a real source as readings come in, with the methods of the benchmark."""
 
-from binloc._field.locator import Locator
+from binloc._apps.survey.locator import Locator
 
 __all__ = ["Locator"]

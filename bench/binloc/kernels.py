@@ -1,7 +1,8 @@
 """Compiled building blocks for batch estimators and planners. Importing this module loads Numba."""
 
-from binloc._kernels.history import History
-from binloc._kernels.likelihood import Likelihood
-from binloc._kernels.posterior import Posterior
+from binloc._core.kernels.compiler import given, inner, kernel, own, reduction
+from binloc._core.kernels.history import History
+from binloc._core.kernels.likelihood import Likelihood
+from binloc._core.kernels.posterior import Posterior
 
-__all__ = ["History", "Likelihood", "Posterior"]
+__all__ = ["History", "Likelihood", "Posterior", "given", "inner", "kernel", "own", "reduction"]

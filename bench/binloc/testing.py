@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from binloc._checks import report as _report
+from binloc._apps.checks import report as _report
 
 __all__ = ["check_method"]
 

@@ -1,9 +1,9 @@
 """The paper's theory, as tools for any detection model."""
 
-from binloc._theory.ambiguity import LayoutWarning, indistinguishable_set
-from binloc._theory.divergence import Envelope, convergence_bound, envelope_check, kl_divergence, limit_set
-from binloc._theory.formation import d_optimal_directions, d_optimal_layout, d_optimal_radius
-from binloc._theory.information import (
+from binloc._core.theory.ambiguity import LayoutWarning, indistinguishable_set
+from binloc._core.theory.divergence import Envelope, convergence_bound, envelope_check, kl_divergence, limit_set
+from binloc._core.theory.formation import d_optimal_directions, d_optimal_layout, d_optimal_radius
+from binloc._core.theory.information import (
     bayesian_information,
     cramer_rao_bound,
     fisher_information,

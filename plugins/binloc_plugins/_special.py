@@ -12,7 +12,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from scipy import special
 
 from binloc import Array
-from binloc_plugins._compiled import inner
+from binloc.kernels import inner
 
 LOG_FLOOR = -700.0
 _SMALLEST = math.exp(LOG_FLOOR)

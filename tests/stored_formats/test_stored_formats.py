@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import binloc
-from binloc._cli import main
+from binloc._apps.cli import main
 from binloc.field import Locator
 
 HERE = Path(__file__).parent

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 
 from binloc import Array
-from binloc_plugins._compiled import given, inner, kernel, own
+from binloc.kernels import given, inner, kernel, own
 from binloc_plugins._special import exp
 
 UNIFORMS = 6
@@ -20,7 +20,7 @@ def _xyz(point: Array) -> tuple[float, float, float]:
     return point[0], point[1], point[2] if len(point) == 3 else 0.0
 
 
-@kernel(given(3), given(3), given(3), given(3), given(1), given(1), own(1, types.boolean))
+@kernel(given(3), given(3), given(3), given(3), given(1), given(1), own(1, types.boolean), fastmath={"contract"})
 def propose(
     chains: Array, others: Array, uniform: Array, normal: Array, low: Array, size: Array, active: Array
 ) -> tuple[Array, Array]:

@@ -1,12 +1,12 @@
 """Compiled steps of `fisher_scoring`."""
 
 import numpy as np
-from numba import njit
 
 from binloc import Array
+from binloc.kernels import kernel
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def scoring_steps(
     estimate: Array, gradient: Array, information: Array, damping: Array, low: Array, high: Array
 ) -> Array:
@@ -38,7 +38,7 @@ def scoring_steps(
     return steps
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def keep_better(
     tried: Array, candidate: Array, new: tuple[Array, Array, Array], estimate: Array, old: tuple[Array, Array, Array]
 ) -> Array:

@@ -1,12 +1,12 @@
 """Compiled steps of `sir`. Equal particles are kept once, with their number of copies."""
 
 import numpy as np
-from numba import njit
 
 from binloc import Array
+from binloc.kernels import kernel
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def resample(mass: Array, draw: float, particles: int, copies: Array) -> None:
     """Systematic resampling: count how many of (draw + k) / particles fall in each share of `mass`."""
     scale, running, given, last = particles / mass.sum(), 0.0, 0, 0
@@ -20,7 +20,7 @@ def resample(mass: Array, draw: float, particles: int, copies: Array) -> None:
     copies[last] += particles - given
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def weigh(
     log_likelihood: Array,
     arrived: Array,
@@ -68,7 +68,7 @@ def weigh(
     return resampled, worst
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def summarise(
     points: Array, copies: Array, log_weight: Array, distinct: Array, weights: Array
 ) -> tuple[Array, Array, Array]:

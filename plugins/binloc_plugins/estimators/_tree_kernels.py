@@ -1,15 +1,15 @@
 """Compiled bookkeeping of `_cell_tree`. Arrays are (trials, cells, ...), with hypotheses on the last axis but one."""
 
 import numpy as np
-from numba import njit
 
 from binloc import Array
+from binloc.kernels import kernel
 
 _NEGLIGIBLE = -22.0
 _LEADERS, _NEIGHBOUR_NATS = 4, 3.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def accumulate(log_likelihood: Array, hypothesis: int, more: Array, counts: Array) -> None:
     for trial in range(len(counts)):
         row, added = log_likelihood[trial, hypothesis], more[trial]
@@ -17,7 +17,7 @@ def accumulate(log_likelihood: Array, hypothesis: int, more: Array, counts: Arra
             row[cell] += added[cell]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def _largest_sum(left: Array, right: Array) -> float:
     # Four running maxima, which the processor can advance side by side.
     a = b = c = d = left[0] + right[0]
@@ -29,7 +29,7 @@ def _largest_sum(left: Array, right: Array) -> float:
     return float(max(a, b, c, d))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def _leaf_masses(
     log_likelihood: Array, log_prior: Array, child: Array, count: int, mass: Array, shares: Array
 ) -> float:
@@ -57,7 +57,7 @@ def _leaf_masses(
     return float(best + np.log(total))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def summarise(
     points: Array,
     sides: Array,
@@ -104,7 +104,7 @@ def summarise(
         heaviest[trial] = most
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def subtree_masses(
     log_likelihood: Array, log_prior: Array, child: Array, counts: Array, rows: Array, fan: int
 ) -> Array:
@@ -123,7 +123,7 @@ def subtree_masses(
     return out
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def split_level(
     tree: tuple[Array, Array, Array, Array, Array],
     counts: Array,
@@ -189,7 +189,7 @@ def split_level(
     return listed
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def _with_neighbours(log_mass: Array, points: Array, side: Array) -> Array:
     """Priorities in which the neighbours of the heaviest cells come close behind them, as a peak may cross an edge."""
     priority = log_mass.copy()
@@ -204,7 +204,7 @@ def _with_neighbours(log_mass: Array, points: Array, side: Array) -> Array:
     return priority
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def _likeliest(values: Array, count: int) -> Array:
     """Indices of the `count` largest values, largest first."""
     top, held = np.empty(min(count, len(values)), np.int64), 0
@@ -218,7 +218,7 @@ def _likeliest(values: Array, count: int) -> Array:
     return top
 
 
-@njit(cache=True, error_model="numpy")
+@kernel()
 def _log_masses(log_likelihood: Array, log_prior: Array, first: int, last: int) -> Array:
     """Summed over hypotheses, closely enough to rank cells."""
     log_mass = log_likelihood[0, first:last].copy()

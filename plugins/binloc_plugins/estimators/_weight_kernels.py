@@ -3,7 +3,7 @@
 import numpy as np
 
 from binloc import Array
-from binloc_plugins._compiled import given, inner, kernel, own, reduction
+from binloc.kernels import given, inner, kernel, own, reduction
 from binloc_plugins._special import exp, log
 
 # A level whose best point is this far below the best of all weighs less than rounding.
@@ -37,7 +37,7 @@ def _add_mass(log_weight: Array, best: float, mass: Array) -> float:
     return total
 
 
-@kernel(own(3))
+@kernel(own(3), fastmath={"contract"})
 def normalise(log_weight: Array) -> tuple[Array, Array, Array]:
     """The marginals (trials, points) and (trials, levels) of `log_weight` (trials, levels, points).
 
@@ -88,7 +88,7 @@ def _entropy(mass: Array) -> float:
     return max(total, 0.0)
 
 
-@kernel(own(2), own(3))
+@kernel(own(2), own(3), fastmath={"contract"})
 def moments(mass: Array, axes: Array) -> tuple[Array, Array, Array]:
     """Mean, covariance and entropy for points `axes` (trials or 1, dimension, points)."""
     trials, dimension = len(mass), axes.shape[1]
@@ -108,7 +108,7 @@ def moments(mass: Array, axes: Array) -> tuple[Array, Array, Array]:
     return mean, covariance, entropy
 
 
-@kernel(own(3), own(2), own(1), given(3), given(2))
+@kernel(own(3), own(2), own(1), given(3), given(2), fastmath={"contract"})
 def add_inside_discs(score: Array, axes: Array, radii: Array, position: Array, votes: Array) -> None:
     """Add each reading's vote to the `score` (trials, radii, centres) of every disc that holds it."""
     squared = np.empty(axes.shape[1])

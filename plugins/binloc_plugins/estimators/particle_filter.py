@@ -60,9 +60,7 @@ class ParticleFilter(BatchEstimator):
         late = (readings.weight > 0) & (readings.time < self._now[:, None]) & (self.problem.source_speed > 0)
         if not late.any():
             return self._likelihood.total(points, readings)
-        weight = np.where(late, 0, readings.weight)
-        fresh = Readings(readings.position, readings.detected, time=readings.time, agent=readings.agent, weight=weight)
-        total = self._likelihood.total(points, fresh)
+        total = self._likelihood.total(points, readings.replace(weight=np.where(late, 0, readings.weight)))
         for slot in np.flatnonzero(late.any(axis=0)):
             rows = np.flatnonzero(late[:, slot])
             age = (self._now[rows] - readings.time[rows, slot])[:, None, None]

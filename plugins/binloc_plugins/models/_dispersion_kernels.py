@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit, types
 
 from binloc import Array
-from binloc_plugins._compiled import given, inner, kernel, own
+from binloc.kernels import given, inner, kernel, own
 from binloc_plugins._special import LOG_FLOOR, exp, exp_times_k0, log, normal_cdf, one_minus_exp
 
 PLUME_2D, PLUME_3D, TURBULENT_2D, TURBULENT_3D, DIFFUSION = range(5)
@@ -107,7 +107,7 @@ def _fill(law: Any, constants: Numbers, places: Array, detected: bool, out: Arra
 _LAW = (types.int64, types.UniTuple(types.float64, CONSTANTS))
 
 
-@kernel(*_LAW, given(2), given(2), given(1), given(1, types.boolean), given(1))
+@kernel(*_LAW, given(2), given(2), given(1), given(1, types.boolean), given(1), fastmath={"contract"})
 def log_likelihood(
     law: int, constants: Numbers, points: Array, position: Array, time: Array, detected: Array, weight: Array
 ) -> Array:
@@ -129,7 +129,7 @@ def log_likelihood(
     return out
 
 
-@kernel(*_LAW, own(2), types.boolean)
+@kernel(*_LAW, own(2), types.boolean, fastmath={"contract"})
 def log_probability(law: int, constants: Numbers, places: Array, detected: bool) -> Array:
     """For each column of `places`, whose rows are east, north, up, mirrored and time."""
     out = np.empty(places.shape[1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from binloc import Array
-from binloc_plugins._compiled import given, inner, kernel, own, reduction
+from binloc.kernels import given, inner, kernel, own, reduction
 from binloc_plugins._special import log
 
 # An agent allows for this many of its nearest teammates, so the outcomes to sum over stay few.
@@ -57,7 +57,7 @@ def added_information(hit: Array, partners: Array) -> Array:
     return gain
 
 
-@kernel(own(4), given(4))
+@kernel(own(4), given(4), fastmath={"contract"})
 def choose_moves(hit: Array, places: Array) -> Array:
     """Each agent in turn takes the move that adds most to those already taken.
 

@@ -1,9 +1,9 @@
 """The compiled step of `information_search`."""
 
 import numpy as np
-from numba import njit
 
 from binloc import Array
+from binloc.kernels import kernel
 
 PARTNERS = 4
 # A pair's cost levels off at this share of the mean, or the search would favour the belief's outskirts.
@@ -12,7 +12,7 @@ _COST_CEILING = 1 / 3
 _LOYALTY = 1.3
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@kernel(fastmath=True)
 def share_out(probability: Array, sources: Array, travel: Array, patience: float) -> Array:
     """The candidate that each agent should fly to. The first candidates are the agents' present targets.
 
@@ -51,7 +51,7 @@ def share_out(probability: Array, sources: Array, travel: Array, patience: float
     return chosen
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@kernel(fastmath=True)
 def _odds_of_telling_apart(probability: Array) -> Array:
     candidates, count = probability.shape
     odds = np.empty((candidates, PARTNERS * count), np.float32)
@@ -71,7 +71,7 @@ def _odds_of_telling_apart(probability: Array) -> Array:
     return odds
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@kernel(fastmath=True)
 def _rounds_to_tell(odds: Array, cost: Array) -> float:
     """How many readings the best candidate takes to settle the pairs that it can tell apart."""
     best, rounds = 0.0, 1.0
@@ -86,7 +86,7 @@ def _rounds_to_tell(odds: Array, cost: Array) -> float:
     return min(rounds, 1e6)
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@kernel(fastmath=True)
 def _dot(left: Array, right: Array) -> float:
     total = np.float32(0)
     for index in range(len(left)):

@@ -1,0 +1,56 @@
+"""The `binloc` command. Each subcommand is a module with `main(argv) -> int`, imported only when it runs."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from binloc._core.contracts import BinlocError, unknown_choice
+from binloc._core.version import __version__
+
+COMMANDS = {
+    "run": ("run", "run an experiment, or a sweep with -m"),
+    "leaderboard": ("leaderboard", "rank the stored runs"),
+    "report": ("report", "write the comparison as one HTML page, and its figures"),
+    "list": ("catalogue", "show the methods, scenarios and experiments, with their options"),
+    "ui": ("ui", "open MLflow's UI on the store"),
+    "reproduce": ("reproduce", "run a stored run again and compare the numbers"),
+    "upload": ("upload", "send results that were kept on disk to the store"),
+    "new-plugin": ("new_plugin", "write an installable package with a working method"),
+    "check": ("check", "test a method against the contracts"),
+    "design": ("design", "apply the paper's theory to a scenario and a sensor layout"),
+    "figures": ("figures", "redraw the paper's figures"),
+    "calibrate": ("calibrate", "fit a detection model to readings with known sources"),
+    "locate": ("locate", "locate a source from a log of readings"),
+    "benchmark": ("benchmark", "time binloc beside plain NumPy and other libraries"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        if command in ("-h", "--help", "help"):
+            print(_usage())
+        elif command == "--version":
+            print(f"binloc {__version__}")
+        elif command in COMMANDS:
+            return int(import_module(f"binloc._apps.cli.{COMMANDS[command][0]}").main(arguments))
+        else:
+            raise unknown_choice("command", command, COMMANDS)
+    except BinlocError as error:
+        print(f"binloc: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("binloc: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # Python would otherwise complain again when it flushes standard output at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _usage() -> str:
+    lines = [f"  {name:<12} {summary}" for name, (_, summary) in COMMANDS.items()]
+    heading = "usage: binloc COMMAND [ARGUMENTS]\n\nLocate a source from binary readings, and compare methods.\n"
+    return "\n".join([heading, *lines, "", "binloc COMMAND --help explains a command."])

@@ -1,0 +1,74 @@
+"""`binloc report`: the comparison as one HTML page, and its figures."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from binloc._apps.cli._filters import add_filters, wanted_values, whole_number
+from binloc._apps.tracking.store import Store
+from binloc._core.contracts import BinlocError
+from binloc._core.files.atomic import atomic_write
+from binloc._results.boards.boards import build_boards
+from binloc._results.boards.selection import Selection
+
+if TYPE_CHECKING:
+    from binloc._apps.report.sections import Section
+
+
+def main(argv: Sequence[str]) -> int:
+    arguments = _parse(argv)
+    store = Store.open(create=False)
+    boards = build_boards(store, Selection(wanted_values(arguments)))
+    most = max(board.trials for board in boards)
+    if arguments.trial is not None and arguments.trial >= most:
+        raise BinlocError(f"No run has a trial {arguments.trial}. Choose --trial from 0 to {most - 1}.")
+
+    from binloc._apps.report.page import render_page
+    from binloc._apps.report.sections import gather
+
+    # The products are small, and on a busy machine BLAS threads spend longer waiting for each other than working.
+    with atomic_write(arguments.output) as file, threadpool_limits(1):
+        gathered = gather(store, boards, arguments.trial, arguments.replays)
+        sections = list(tqdm(gathered, "Replaying", len(boards), unit="board", leave=False, disable=None))
+        file.write(render_page(sections).encode())
+    print(arguments.output)
+    for section in sections:
+        for row, replay in section.replays.items():
+            if isinstance(replay, str):
+                print(f"No replay of {row.label} on {section.board.label}. {replay}", file=sys.stderr)
+    if arguments.figures:
+        _export(sections, arguments.figures, None if arguments.no_attach else store)
+    return 0
+
+
+def _parse(argv: Sequence[str]) -> Namespace:
+    parser = ArgumentParser("binloc report", description="Write the comparison as one HTML page that works offline.")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, default=Path("results/report.html"), metavar="FILE", help="default: %(default)s")
+    add("--trial", type=whole_number, metavar="N", help="the trial to replay; by default, each run's worst")
+    add("--replays", type=whole_number, default=60, metavar="N", help="most runs to replay, best first (default: 60)")
+    add("--figures", type=Path, metavar="DIR", help="also write PDF and PNG figures, and attach them to their runs")
+    add("--no-attach", action="store_true", help="with --figures: leave the store as it is")
+    add_filters(parser)
+    arguments = parser.parse_args(argv)
+    if arguments.output.suffix.lower() not in (".html", ".htm") or arguments.output.is_dir():
+        raise BinlocError(f"--output must name an .html file, not {arguments.output}. For PDF, use --figures DIR.")
+    return arguments
+
+
+def _export(sections: Sequence["Section"], folder: Path, store: Store | None) -> None:
+    """Every figure is on disk before the first is attached, so a store that refuses loses nothing."""
+    from binloc._apps.report.sections import export
+
+    progress = tqdm(sections, "Drawing", unit="board", leave=False, disable=None)
+    figures = [figure for section in progress for figure in export(section, folder)]
+    print(*(path for paths, _ in figures for path in paths), sep="\n")
+    if store:
+        attachments = [(row.run.run_id, path) for paths, rows in figures for row in rows for path in paths]
+        for run_id, path in tqdm(attachments, "Attaching", unit="file", leave=False, disable=None):
+            store.attach(run_id, path)

@@ -1,0 +1,29 @@
+"""binloc reproduce: run a stored run again and compare the numbers."""
+
+import argparse
+from collections.abc import Sequence
+
+from binloc._apps.sweep.progress import note
+from binloc._apps.sweep.reproduction import reproduce
+from binloc._apps.tracking.store import Store
+from binloc._core.registry.registry import registry
+from binloc._results.runs import RunOptions
+
+
+def main(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="binloc reproduce",
+        description="Run a stored run again from its config. Exits with 1 if the numbers differ. Nothing is stored.",
+    )
+    parser.add_argument("run_id", help="the run's id, or its first characters")
+    parser.add_argument("--workers", type=int, default=1, help="processes to spread the trials over")
+    parser.add_argument("--time-limit", type=float, default=300, help="seconds without progress before giving up")
+    arguments = parser.parse_args(argv)
+    options = RunOptions(workers=arguments.workers, time_limit=arguments.time_limit)
+    store = Store.open()
+    run = store.get(arguments.run_id)
+    for problem in registry().problems:
+        note(f"warning: {problem}")
+    outcome = reproduce(store, run, options.workers, options.time_limit)
+    print(outcome.report)
+    return int(not outcome.matches)

@@ -1,0 +1,1 @@
+"""Locates a real source, from a log or live."""

@@ -1,0 +1,91 @@
+"""A belief's 95 % region as polygons, and a located source as GeoJSON."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from contourpy import contour_generator
+from scipy.spatial import KDTree
+
+from binloc._apps.survey.finding import Located
+from binloc._core.contracts import Array, Box
+from binloc._play.regions import CHI_SQUARED_95, CellRegion, EllipseRegion
+
+_PIXELS = 300
+_RIM = np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
+# An outer ring, anticlockwise, then its holes. Each ring is (corners, 2), and ends where it began.
+Polygon: TypeAlias = list[Array]
+
+
+def bounds(region: CellRegion | EllipseRegion, area: Box) -> Box:
+    if isinstance(region, EllipseRegion):
+        reach = np.sqrt(CHI_SQUARED_95[2] * np.maximum(np.diag(region.covariance), 0)) + 1e-6 * area.size
+        return Box(region.mean - reach, region.mean + reach)
+    points = region.points[region.inside]
+    half = 2 * area.size / np.sqrt(len(region.points)) if region.cell is None else region.cell[region.inside] / 2
+    half = np.maximum(half, 1e-6 * area.size)
+    return Box((points - half).min(axis=0), (points + half).max(axis=0))
+
+
+def polygons(located: Located) -> list[Polygon]:
+    """In metres."""
+    box = bounds(located.region, located.problem.area)
+    x, y = np.linspace(box.low, box.high, _PIXELS).T
+    return _traced(x, y, _inside(located.region, box, np.stack(np.meshgrid(x, y), axis=-1)))
+
+
+def _inside(region: CellRegion | EllipseRegion, box: Box, points: Array) -> Array:
+    if isinstance(region, EllipseRegion):
+        offset = points - region.mean
+        precision = np.linalg.inv(region.covariance + np.diag((box.size / _PIXELS) ** 2))
+        return np.asarray(((offset @ precision) * offset).sum(axis=-1) <= CHI_SQUARED_95[2])
+    if region.cell is None:
+        return np.asarray(region.inside[KDTree(region.points).query(points)[1]])
+    painted, scale = np.zeros((_PIXELS, _PIXELS), dtype=bool), _PIXELS / box.size
+    for middle, cell in zip(region.points[region.inside], region.cell[region.inside], strict=True):
+        low, high = (np.round((middle + side * cell / 2 - box.low) * scale).astype(int) for side in (-1, 1))
+        low = np.minimum(low, _PIXELS - 1)
+        painted[low[0] : max(high[0], low[0] + 1), low[1] : max(high[1], low[1] + 1)] = True
+    pixel = np.floor((points - box.low) * scale).astype(int)
+    within = ((pixel >= -1) & (pixel <= _PIXELS)).all(axis=-1)
+    return np.asarray(painted[tuple(np.moveaxis(np.clip(pixel, 0, _PIXELS - 1), -1, 0))] & within)
+
+
+def _traced(x: Array, y: Array, inside: Array) -> list[Polygon]:
+    shapes: Any = contour_generator(x, y, inside.astype(float), fill_type="OuterOffset").filled(0.5, 2)
+    return [[_corners(ring) for ring in np.split(points, ends[1:-1])] for points, ends in zip(*shapes, strict=True)]
+
+
+def _corners(ring: Array) -> Array:
+    """Without the points that lie along a straight side."""
+    sides = np.diff(ring, axis=0)
+    heading = np.arctan2(sides[:, 1], sides[:, 0])
+    return np.asarray(ring[np.concatenate([[True], np.abs(np.diff(heading)) > 1e-3, [True]])])
+
+
+def geojson(located: Located) -> dict[str, Any]:
+    """RFC 7946: longitude first, and a region that crosses the 180th meridian is cut there."""
+    coordinates, box = located.coordinates, bounds(located.region, located.problem.area)
+    assert coordinates.origin is not None
+    rim = coordinates.from_metres(box.centre + box.size * _RIM / 2)
+    rim[:, 1] = (rim[:, 1] - coordinates.origin[1] + 180) % 360 - 180 + coordinates.origin[1]
+    latitude, parts = np.linspace(rim[:, 0].min(), rim[:, 0].max(), _PIXELS), []
+    for turn in (-360, 0, 360):
+        west, east = max(rim[:, 1].min() + turn, -180), min(rim[:, 1].max() + turn, 180)
+        if west < east:
+            longitude = np.linspace(west, east, _PIXELS)
+            points = coordinates.to_metres(np.stack(np.meshgrid(longitude, latitude)[::-1], axis=-1))
+            parts += _traced(longitude, latitude, _inside(located.region, box, points))
+
+    def point(place: Array) -> dict[str, Any]:
+        return {"type": "Point", "coordinates": np.round(coordinates.from_metres(place)[::-1], 8).tolist()}
+
+    region = {"type": "MultiPolygon", "coordinates": [[np.round(ring, 9).tolist() for ring in part] for part in parts]}
+    features = [
+        (point(located.belief.mean), {"name": "estimate", "warnings": list(located.doubts.values())}),
+        (region, {"name": "region_95", "area_m2": located.region.size}),
+        *((point(place), {"name": "next", "bits": bits}) for place, bits in located.next),
+    ]
+    return {
+        "type": "FeatureCollection",
+        "features": [{"type": "Feature", "geometry": shape, "properties": facts} for shape, facts in features],
+    }

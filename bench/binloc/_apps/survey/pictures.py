@@ -1,0 +1,93 @@
+"""The map of a located source, and the picture of a calibration."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Outline
+
+from binloc._apps.figures.style import BLUE, GREEN, RED, save, styled
+from binloc._apps.survey.finding import Located
+from binloc._apps.survey.outline import bounds, polygons
+from binloc._core.calibration.sites import sites_of
+from binloc._core.contracts import Box
+
+
+@styled({"font.size": 10, "legend.fontsize": 10})
+def draw_map(located: Located, path: Path) -> None:
+    """The whole area and, if the region is small, a closer view beside it."""
+    area, places = located.problem.area, located.readings.position
+    whole = Box(np.minimum(area.low, places.min(axis=0)), np.maximum(area.high, places.max(axis=0)))
+    near = bounds(located.region, area)
+    reach = near.size.max() * 0.8
+    views = [Box(whole.low - 0.02 * whole.size.max(), whole.high + 0.02 * whole.size.max())]
+    views += [Box(near.centre - reach, near.centre + reach)] if reach < whole.size.max() / 6 else []
+    figure = Figure(figsize=(1 + 6 * len(views), 7))
+    figure.set_layout_engine("constrained", h_pad=0.12, w_pad=0.1)
+    for index, view in enumerate(views):
+        axes = figure.add_subplot(1, len(views), index + 1, aspect="equal")
+        _draw_view(axes, located)
+        axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3 * len(views), frameon=False)
+    estimate = located.coordinates.from_metres(located.belief.mean)
+    digits = 6 if located.coordinates.origin else 2
+    where = ", ".join(
+        f"{axis} {value:.{digits}f}" for axis, value in zip(located.coordinates.axes, estimate, strict=True)
+    )
+    lines = [f"Estimate: {where}", *(fill(doubt, 70 * len(views)) for doubt in located.doubts.values())]
+    figure.suptitle("\n".join(lines), fontsize=11)
+    save(figure, path)
+
+
+def _draw_view(axes: Any, located: Located) -> None:
+    area, support = located.problem.area, located.belief.support
+    if support is not None and support.cell is not None:
+        density = support.weights / support.cell.prod(axis=1)
+        shown = density > density.max() / 200
+        corners = support.points[shown, None] + support.cell[shown, None] * [(-1, -1), (1, -1), (1, 1), (-1, 1)] / 2
+        shades = {"array": density[shown], "cmap": "Blues", "clim": (0, 1.4 * density.max())}
+        axes.add_collection(PolyCollection(corners, edgecolors="face", linewidths=0.2, rasterized=True, **shades))
+    axes.add_patch(Rectangle(tuple(area.low), *area.size, fill=False, color="0.5", linestyle=":", label="search area"))
+    rings = [Outline(ring, closed=True) for polygon in polygons(located) for ring in polygon]
+    axes.add_patch(PathPatch(Outline.make_compound_path(*rings), fill=False, color=BLUE, label="95 % region"))
+    sites = sites_of(located.readings, area.size.max() / 300, False, 2000)
+    rate = sites.hits / (sites.hits + sites.misses)
+    size = float(np.clip(3000 / len(rate), 6, 45))
+    axes.scatter(*sites.sensors.position[rate == 0].T, size, "white", edgecolors="0.45", lw=0.6, label="no detection")
+    colours = 1 - (0.15 + 0.85 * rate[rate > 0, None]) * (1 - np.array([0.835, 0.369, 0.0]))
+    axes.scatter(*sites.sensors.position[rate > 0].T, size, colours, edgecolors="0.45", lw=0.3)
+    axes.scatter([], [], size, RED, label="detections (darker: more often)")
+    axes.plot(*located.belief.mean, "k+", markersize=14, markeredgewidth=2, label="estimate")
+    axes.plot(*np.array([place for place, _ in located.next]).T, "^", color=GREEN, markersize=8, label="measure next")
+    for order, (place, _) in enumerate(located.next, 1):
+        axes.annotate(str(order), place, xytext=(6, 4), textcoords="offset points", color=GREEN, weight="bold")
+    if origin := located.coordinates.origin:
+        axes.set(xlabel=f"metres east of longitude {origin[1]:.6f}", ylabel=f"metres north of latitude {origin[0]:.6f}")
+    else:
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+@styled({"font.size": 10, "legend.fontsize": 10})
+def draw_calibration(report: Mapping[str, Any], path: Path) -> None:
+    panels = 2 if report["thresholds"] else 1
+    figure = Figure(figsize=(5.5 * panels, 4.2), layout="constrained")
+    axes, bins = figure.add_subplot(1, panels, 1), report["rates"]["bins"]
+    middle = [row["mean"] for row in bins]
+    axes.plot(middle, [row["fitted"] for row in bins], color=BLUE, label="fitted")
+    axes.plot(middle, [row["observed"] for row in bins], "o", color=RED, label="observed")
+    across = "range (m)" if report["rates"]["by"] == "range" else "fitted chance of a detection"
+    axes.set(xlabel=across, ylabel="share of readings that detect", ylim=(-0.03, 1.03), title="The fit")
+    axes.legend(frameon=False)
+    if report["thresholds"]:
+        axes, levels = figure.add_subplot(1, 2, 2), [row["threshold"] for row in report["thresholds"]]
+        axes.plot(levels, [row["bits"] for row in report["thresholds"]], "o-", color=BLUE)
+        axes.axhline(report["bits"], color="0.5", linestyle=":", label="as calibrated")
+        axes.set(xlabel="threshold", ylabel="bits a reading", title="Information", ylim=(0, None))
+        axes.set_xscale("log" if 0 < 100 * levels[0] < levels[-1] else "linear")
+        axes.legend(frameon=False)
+    save(figure, path)

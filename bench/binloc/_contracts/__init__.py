@@ -1,1 +1,0 @@
-"""What methods are given and what they give back. Depends on nothing else in binloc."""

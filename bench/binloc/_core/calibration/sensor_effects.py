@@ -1,0 +1,107 @@
+"""How each sensor departs from the common model: an offset, a slope, and a smooth map over the source's position."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from binloc._core.contracts import Array, Sensors
+
+_NEWTON_STEPS = 5
+_MOST_BUMPS = 250
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """Prior spreads, in probit units, of a sensor's offset, its slope and its map, whose bumps are `length` wide."""
+
+    offset: float
+    slope: float
+    map: float = 0.0
+    length: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class SensorEffects:
+    """A sensor's score z becomes z + weights . (1, z, bumps about `centres`).
+
+    `weights` has a row for each sensor. A sensor numbered outside them keeps its score.
+    """
+
+    weights: Array
+    centres: Array
+    length: float
+
+    def applied(self, scores: Array, points: Array, sensors: Sensors) -> Array:
+        """For `scores` (points, sensors)."""
+        known = (sensors.agent >= 0) & (sensors.agent < len(self.weights))
+        own = self.weights[np.where(known, sensors.agent, 0)] * known[:, None]
+        return np.asarray(
+            scores * (1 + own[:, 1]) + own[:, 0] + bumps(points, self.centres, self.length) @ own[:, 2:].T
+        )
+
+    def at_rows(self, rows: "Rows") -> Array:
+        return np.asarray(rows.score + (_features(rows, self.centres, self.length) * self.weights[rows.sensor]).sum(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A row for each site of each calibration case."""
+
+    case: Array
+    sensor: Array
+    source: Array
+    score: Array
+    hits: Array
+    misses: Array
+
+    def __getitem__(self, index: Array) -> "Rows":
+        return replace(self, **{name: values[index] for name, values in vars(self).items()})
+
+
+def bumps(points: Array, centres: Array, length: float) -> Array:
+    """Gaussian bumps (points, centres). On a lattice of spacing `length` their squares add up to about 1."""
+    squared = (points[:, :1] - centres[:, 0]) ** 2 + (points[:, 1:2] - centres[:, 1]) ** 2
+    return np.asarray(np.exp(np.maximum(-squared / length**2, -50)) / np.sqrt(np.pi / 2))
+
+
+def _features(rows: Rows, centres: Array, length: float) -> Array:
+    _, first, case = np.unique(rows.case, return_index=True, return_inverse=True)
+    return np.column_stack([np.ones(len(case)), rows.score, bumps(rows.source[first], centres, length)[case]])
+
+
+def _lattice(sources: Array, length: float) -> Array:
+    """The lattice's points that lie near some source."""
+    corners = np.floor(sources / length)[:, None] + [(0, 0), (0, 1), (1, 0), (1, 1)]
+    nodes, uses = np.unique(corners.reshape(-1, 2), axis=0, return_counts=True)
+    return np.asarray(length * nodes[np.argsort(-uses, kind="stable")[:_MOST_BUMPS]])
+
+
+def fit_effects(rows: Rows, sensors: int, shrinkage: Shrinkage, correlation: float) -> SensorEffects:
+    """A ridge probit regression for each sensor, in which a site counts as its effective number of readings."""
+    centres = _lattice(rows.source, shrinkage.length) if shrinkage.map else np.zeros((0, 2))
+    spreads = np.array([shrinkage.offset, shrinkage.slope, *[shrinkage.map] * len(centres)])
+    features = _features(rows, centres, shrinkage.length) * spreads
+    discount = 1 / (1 + (rows.hits + rows.misses - 1) * correlation)
+    weights = np.zeros((sensors, len(spreads)))
+    order = np.argsort(rows.sensor, kind="stable")
+    for sensor, own in enumerate(np.split(order, np.searchsorted(rows.sensor[order], np.arange(1, sensors)))):
+        hits, misses = rows.hits[own] * discount[own], rows.misses[own] * discount[own]
+        weights[sensor] = _ridge_probit(features[own], rows.score[own], hits, misses)
+    return SensorEffects(weights * spreads, centres, shrinkage.length)
+
+
+def _ridge_probit(features: Array, base: Array, hits: Array, misses: Array) -> Array:
+    """Newton's method, under a standard normal prior on each weight."""
+    weights, identity = np.zeros(features.shape[1]), np.eye(features.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        score = base + features @ weights
+        log_density = -(score**2) / 2 - np.log(2 * np.pi) / 2
+        up, down = np.exp(log_density - log_ndtr(score)), np.exp(log_density - log_ndtr(-score))
+        curvature = hits * up * (up + score) + misses * down * (down - score)
+        gradient = features.T @ (hits * up - misses * down) - weights
+        step = np.linalg.solve((features.T * curvature) @ features + identity, gradient)
+        weights += step
+        if np.abs(step).max() < 0.02:
+            break
+    return weights

@@ -1,0 +1,187 @@
+"""A calibrated sensor as a model file holds it, and the problem that it poses in a given area."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from binloc._core.calibration.evidence import Allowance, SiteEvidence
+from binloc._core.calibration.sensor_effects import SensorEffects
+from binloc._core.calibration.sites import MAX_SITES, site_numbers
+from binloc._core.contracts import (
+    Array,
+    BinlocError,
+    Box,
+    Configurable,
+    DetectionModel,
+    Prior,
+    Problem,
+    Readings,
+    method_settings,
+    option,
+    unknown_choice,
+)
+from binloc._core.files.coordinates import Coordinates
+from binloc._core.files.model_file import is_model_file, read_model_file
+from binloc._core.files.table import name_key
+from binloc._core.registry.registry import build_method
+
+_KNOWN_SHARE = 0.8
+
+
+@dataclass
+class _Sensor(Configurable, label="a sensor"):
+    offset: float = option(0.0)
+    slope: float = option(1.0)
+    position: list[float] = option([0.0, 0.0], "Where it stood, on average.")
+    reach: float = option(0.0, "Further than this many metres from there, its map does not hold.", at_least=0)
+    map: list[float] = option([], "The height of the bump about each centre.")
+
+
+@dataclass
+class _Sensors(Configurable, label="sensors"):
+    model: dict[str, Any] = option({}, "The options of the model that differ for these sensors.")
+    uncertainty: dict[str, Any] = option({})
+    axes: list[str] = option(["x", "y"])
+    length: float = option(1.0, above=0)
+    centres: list[list[float]] = option([])
+    by_name: dict[str, dict[str, Any]] = option({})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.allowance = Allowance.from_options(self.uncertainty)
+        self.rows = {name_key(str(name)): _Sensor.from_options(row) for name, row in self.by_name.items()}
+        places = [*self.centres, *(row.position for row in self.rows.values())]
+        if {len(row.map) for row in self.rows.values()} != {len(self.centres)} or {*map(len, places)} != {2}:
+            raise BinlocError("sensors: each needs a position of two numbers, and a map value for every centre.")
+
+
+@dataclass
+class _Content(Configurable, label="a model file"):
+    model: dict[str, Any] = option({})
+    known: list[str] = option([], "Options that must be given for each use.")
+    threshold: float | None = option(None)
+    uncertainty: dict[str, Any] | None = option(None)
+    sensors: dict[str, Any] | None = option(None)
+
+
+class SensorModel:
+    """`content` is a model file's. `model` stands in for the one it names, where that is not installed."""
+
+    def __init__(self, content: Mapping[str, Any], model: DetectionModel | None = None) -> None:
+        stored = _Content.from_options(content)
+        self.content, self.known, self.threshold = dict(content), stored.known, stored.threshold
+        self.model: DetectionModel = model or build_method("model", stored.model)
+        self.allowance = None if stored.uncertainty is None else Allowance.from_options(stored.uncertainty)
+        self._sensors = None if stored.sensors is None else _Sensors.from_options(stored.sensors)
+        for allowance in filter(None, (self.allowance, self._sensors.allowance if self._sensors else None)):
+            for name in allowance.errors.keys() - self.model.options().keys():
+                raise unknown_choice(f"option of model {self.model.name}", name, self.model.options())
+            if len(allowance.errors) > 2:
+                raise BinlocError("uncertainty: errors may name at most two options.")
+
+    @classmethod
+    def of(cls, choice: Any) -> "SensorModel":
+        """From a model file's path, or from a model as `binloc.run` takes it."""
+        if not is_model_file(choice):
+            model = build_method("model", choice)
+            return cls({"model": method_settings(model)}, model)
+        content = read_model_file(Path(choice))
+        try:
+            return cls(content)
+        except BinlocError as error:
+            raise BinlocError(f"{choice}: {error}") from None
+
+    def discounted(self, readings: Readings) -> tuple["SensorModel", Readings] | None:
+        """For more sites than the evidence keeps apart: their correlation moves into the readings' weights.
+
+        Merging sites would otherwise treat the shadowing of many places as one.
+        """
+        if self.allowance is None or len(readings) <= MAX_SITES or self.model.uses_time:
+            return None
+        site = site_numbers(readings, self.allowance.site_size)
+        if len(counts := np.bincount(site)) <= MAX_SITES:
+            return None
+        weight = min(1, self.allowance.most_sites / len(counts)) / (1 + (counts[site] - 1) * self.allowance.correlation)
+        content = deepcopy(self.content)
+        for part in filter(None, (content, content.get("sensors"))):
+            part["uncertainty"] = part.get("uncertainty", {}) | {"correlation": 0.0, "most_sites": MAX_SITES}
+        return SensorModel(content, self.model), readings.replace(weight=weight)
+
+    def problem(self, coordinates: Coordinates, area: Box, known: Mapping[str, Any], names: Sequence[str]) -> Problem:
+        """`names` gives the sensor of each `agent` number, and may grow later."""
+        if missing := [name for name in self.known if name not in known]:
+            raise BinlocError(
+                f"The model was calibrated with {', '.join(missing)} known for each case. Give each for these "
+                f"readings: --known {missing[0]}=VALUE, or known={{...}} in Python."
+            )
+        model = self.model.replace(**known)
+        if area.dimension not in model.dimensions or (self.allowance and area.dimension != 2):
+            raise BinlocError(f"This {model.name} model does not work in {area.dimension}-D. Change the area's axes.")
+        if self.allowance is None:
+            return Problem(prior=Prior(area), model=model)
+        common = SiteEvidence(model, area, self.allowance)
+        own = self._own(common, coordinates, names) if self._sensors else None
+        return Problem(prior=Prior(area), model=model, evidence=own or common)
+
+    def _own(self, common: SiteEvidence, coordinates: Coordinates, names: Sequence[str]) -> "NamedEvidence":
+        assert self._sensors is not None
+        stored, rows = self._sensors, list(self._sensors.rows.values())
+        places, centres = np.array([row.position for row in rows]), np.reshape(stored.centres, (-1, 2))
+        if tuple(stored.axes) == coordinates.axes:
+            places, centres = coordinates.to_metres(places), coordinates.to_metres(centres)
+        else:
+            places = np.full_like(places, np.inf)
+        weights = np.array([[row.offset, row.slope - 1, *row.map] for row in rows])
+        effects = SensorEffects(weights, centres, stored.length)
+        own = SiteEvidence(common.model.replace(**stored.model), common.area, stored.allowance, effects)
+        reach = np.array([row.reach if row.map else np.inf for row in rows])
+        return NamedEvidence(common, own, {name: row for row, name in enumerate(stored.rows)}, places, reach, names)
+
+
+@dataclass(frozen=True, eq=False)
+class NamedEvidence:
+    """Uses what is known of each sensor if most are the calibrated ones, and still where their maps were made."""
+
+    common: SiteEvidence
+    own: SiteEvidence
+    rows: dict[str, int]
+    places: Array
+    reach: Array
+    names: Sequence[str] = field(repr=False)
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        rows = self.recognised(readings)
+        if not self.applies(rows, readings):
+            return self.common.log_likelihood(points, readings)
+        agent = np.where(rows >= 0, rows, len(self.rows) + readings.agent)
+        return self.own.log_likelihood(points, readings.replace(agent=agent))
+
+    def recognised(self, readings: Readings) -> Array:
+        """Each reading's row among the calibrated sensors, or -1."""
+        rows = np.array([*(self.rows.get(name, -1) for name in self.names), -1])[readings.agent]
+        return np.where(np.hypot(*(readings.position - self.places[rows]).T) <= self.reach[rows], rows, -1)
+
+    @staticmethod
+    def applies(rows: Array, readings: Readings) -> bool:
+        return bool(readings.weight[rows >= 0].sum() >= _KNOWN_SHARE * readings.weight.sum())
+
+
+def stored_sensors(
+    evidence: SiteEvidence, common: DetectionModel, coordinates: Coordinates, names: Sequence[str], readings: Readings
+) -> dict[str, Any]:
+    """The `sensors` key of a model file, for the sensors that took these calibration readings."""
+    assert evidence.effects is not None
+    effects, by_name = evidence.effects, {}
+    for agent in np.unique(readings.agent).tolist():
+        places, (offset, slope, *heights) = readings.position[readings.agent == agent], effects.weights[agent].tolist()
+        reach = float(np.hypot(*(places - places.mean(axis=0)).T).max()) + effects.length / 4
+        position = coordinates.from_metres(places.mean(axis=0)).tolist()
+        by_name[names[agent]] = _Sensor(offset, 1 + slope, position, reach, np.round(heights, 5).tolist()).options()
+    changed = {key: value for key, value in evidence.model.options().items() if value != getattr(common, key)}
+    centres = coordinates.from_metres(effects.centres).tolist()
+    stored = _Sensors(changed, evidence.allowance.options(), list(coordinates.axes), effects.length, centres, by_name)
+    return stored.options()

@@ -1,0 +1,97 @@
+"""The detection model's contract."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from binloc._core.contracts.arrays import Array
+from binloc._core.contracts.errors import BinlocError
+from binloc._core.contracts.method import Method
+from binloc._core.contracts.readings import Readings, Sensors
+
+# About the log of the smallest float: an impossible reading costs this much, never minus infinity.
+LOG_FLOOR = -700.0
+_STEP_METRES = 1e-4
+_CHUNK_ELEMENTS = 1 << 16
+
+
+class DetectionModel(Method, ABC):
+    """The chance that a sensor detects a source. Only `probability` is required.
+
+    `fitted` names the numeric options that calibration may adjust. Set `uses_time` if the
+    probability depends on `sensors.time`, so that readings from different times are never merged.
+    """
+
+    kind: ClassVar[str] = "model"
+    fitted: ClassVar[tuple[str, ...]] = ()
+    uses_time: ClassVar[bool] = False
+
+    @abstractmethod
+    def probability(self, source: Array, sensors: Sensors) -> Array:
+        """Probability (...) of detection; `source` (..., dimension) broadcasts with `sensors.position`."""
+
+    def log_probabilities(self, source: Array, sensors: Sensors) -> tuple[Array, Array]:
+        """Logs of the chances of a miss and of a detection. Override where they round to 0 or 1."""
+        return _logs(checked_probability(self, self.probability(source, sensors)))
+
+    def gradient(self, source: Array, sensors: Sensors) -> Array:
+        """Gradient (..., dimension) of `probability` in the source; by default central differences."""
+        steps = _STEP_METRES * np.eye(np.shape(source)[-1])
+        rises = [self.probability(source + step, sensors) - self.probability(source - step, sensors) for step in steps]
+        return np.stack(rises, axis=-1) / (2 * _STEP_METRES)
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        """Weighted log-likelihood (points,) of one trial's readings, for a source at each of `points`.
+
+        This is the hot path of a model that is not a `RangeModel`: override it with compiled code.
+        """
+        total = np.zeros(len(points))
+        chunk = max(1, _CHUNK_ELEMENTS // max(1, len(points)))
+        for first in range(0, len(readings), chunk):
+            part = readings[first : first + chunk, None]
+            miss, hit = self.log_probabilities(points, part)
+            total += (part.weight * np.maximum(np.where(part.detected, hit, miss), LOG_FLOOR)).sum(axis=0)
+        if not np.all(total <= 0):
+            raise BinlocError(f"Model {self.name} gave a log-probability above 0 or NaN; it must be at most 0.")
+        return total
+
+
+class RangeModel(DetectionModel):
+    """A model that depends on range alone, and so gets the compiled path. Only `range_law` is required."""
+
+    @abstractmethod
+    def range_law(self, distance: Array) -> Array:
+        """Probability of detection at each distance in metres."""
+
+    def log_range_law(self, distance: Array) -> tuple[Array, Array]:
+        """Logs of the chances of a miss and of a detection. Override where they round to 0 or 1."""
+        return _logs(checked_probability(self, self.range_law(distance)))
+
+    def probability(self, source: Array, sensors: Sensors) -> Array:
+        return self.range_law(_distance(source, sensors.position))
+
+    def log_probabilities(self, source: Array, sensors: Sensors) -> tuple[Array, Array]:
+        return self.log_range_law(_distance(source, sensors.position))
+
+
+def checked_probability(model: DetectionModel, values: Array) -> Array:
+    values = np.asarray(values, dtype=np.float64)
+    if values.size and not (values.min() >= 0 and values.max() <= 1):
+        bad = values[~((values >= 0) & (values <= 1))].flat[0]
+        raise BinlocError(f"Model {model.name} returned the probability {bad:g}; it must be between 0 and 1.")
+    return values
+
+
+def _logs(probability: Array) -> tuple[Array, Array]:
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log1p(-probability), LOG_FLOOR), np.maximum(np.log(probability), LOG_FLOOR)
+
+
+def _distance(source: Array, position: Array) -> Array:
+    source = np.asarray(source)
+    # Axis by axis, because NumPy is slow along a last axis of two or three.
+    squared = (source[..., 0] - position[..., 0]) ** 2
+    for axis in range(1, position.shape[-1]):
+        squared += (source[..., axis] - position[..., axis]) ** 2
+    return np.asarray(np.sqrt(squared))

@@ -1,0 +1,79 @@
+"""The problem as a team would know it. It never holds the truth."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from binloc._core.contracts.arrays import Array, read_only
+from binloc._core.contracts.model import DetectionModel
+from binloc._core.contracts.readings import Readings
+from binloc._core.contracts.space import Box, Prior
+
+
+class Evidence(Protocol):
+    """A joint likelihood that allows for correlated readings and for error in the model."""
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        """Log-likelihood (points,) of all of one trial's readings; it does not add up over parts of them."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flight:
+    """How agents move: velocity = gain * (waypoint - position), capped at `speed_limit`, inside `area`.
+
+    They begin at `start` (agents, dimension), read every `period` seconds, and hear each new
+    waypoint `delay` seconds after the readings that led to it.
+    """
+
+    area: Box
+    start: Array
+    period: float = 1.0
+    delay: float = 0.0
+    gain: float = 1.0
+    speed_limit: float = math.inf
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", read_only(np.array(self.start)))
+
+    def advance(self, position: Array, waypoint: Array, seconds: float | Array) -> Array:
+        """Exact positions (..., dimension) after flying towards `waypoint`; `seconds` broadcasts as (..., 1)."""
+        offset = position - waypoint
+        if self.speed_limit == math.inf:
+            return np.asarray(waypoint + offset * np.exp(-self.gain * seconds))
+        distance = np.maximum(np.sqrt((offset**2).sum(axis=-1, keepdims=True)), 1e-300)
+        cruise = np.clip(distance / self.speed_limit - 1 / self.gain, 0, seconds)
+        left = (distance - self.speed_limit * cruise) * np.exp(-self.gain * (seconds - cruise))
+        return np.asarray(waypoint + offset * (left / distance))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """What estimators and planners are told.
+
+    prior: where the source may be; `area` is its box.
+    model: the detection model to assume.
+    flight: how the agents move; None where the sensors are fixed or recorded.
+    unknown: options of `model` whose true value is known only as uniform on (low, high).
+    source_speed, source_drift: a moving source keeps this speed in m/s on an unknown heading,
+        and wanders by this many metres along each axis per square root of a second.
+    evidence: for measured data, a calibrated likelihood that estimators may use in place of `model`'s.
+    """
+
+    prior: Prior
+    model: DetectionModel
+    flight: Flight | None = None
+    unknown: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    source_speed: float = 0.0
+    source_drift: float = 0.0
+    evidence: Evidence | None = None
+
+    @property
+    def area(self) -> Box:
+        return self.prior.area
+
+    @property
+    def dimension(self) -> int:
+        return self.area.dimension

@@ -1,0 +1,81 @@
+"""The contracts of estimators and planners, for one trial and for a batch.
+
+The harness copies the configured method for every trial or batch, so state may be kept on `self`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from binloc._core.contracts.arrays import Array
+from binloc._core.contracts.belief import Belief
+from binloc._core.contracts.method import Method
+from binloc._core.contracts.problem import Problem
+from binloc._core.contracts.readings import Readings, Team
+
+
+class _Role(Method, ABC):
+    def require(self, problem: Problem) -> None:
+        """Raise `NotApplicable`, with the reason, to refuse a problem before the run."""
+
+    def memory(self, problem: Problem) -> int:
+        """Rough bytes that one trial holds. It sets the batch size, and refuses a run that cannot fit."""
+        return 0
+
+
+class _OneTrial(_Role):
+    def start(self, problem: Problem, rng: np.random.Generator) -> None:
+        """Begin a trial. All randomness must come from `rng`. By default both are kept on `self`."""
+        self.problem, self.rng = problem, rng
+
+
+class _Batch(_Role):
+    def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
+        """Begin `len(rngs)` trials. A trial's results must not depend on the others in its batch."""
+        self.problem, self.rngs = problem, rngs
+
+
+class Estimator(_OneTrial):
+    """Turns one trial's readings into a belief."""
+
+    kind: ClassVar[str] = "estimator"
+
+    @abstractmethod
+    def update(self, readings: Readings) -> Belief:
+        """Take the readings (count,) that have just arrived, at least one, and give the new belief."""
+
+
+class BatchEstimator(_Batch):
+    """An estimator that steps many trials at once."""
+
+    kind: ClassVar[str] = "estimator"
+
+    @abstractmethod
+    def update(self, readings: Readings) -> Belief:
+        """Take readings (trials, count), ignoring those of weight 0, and give a batch of beliefs."""
+
+
+class Planner(_OneTrial):
+    """Sends one trial's agents to their next waypoints."""
+
+    kind: ClassVar[str] = "planner"
+
+    @abstractmethod
+    def waypoints(self, belief: Belief, team: Team) -> Array:
+        """A waypoint for each agent: (agents, dimension)."""
+
+
+class BatchPlanner(_Batch):
+    """A planner that steps many trials at once."""
+
+    kind: ClassVar[str] = "planner"
+
+    @abstractmethod
+    def waypoints(self, belief: Belief, team: Team) -> Array:
+        """A waypoint for each agent of each trial: (trials, agents, dimension)."""
+
+
+AnyEstimator: TypeAlias = Estimator | BatchEstimator
+AnyPlanner: TypeAlias = Planner | BatchPlanner

@@ -1,0 +1,121 @@
+"""Gives the rows of a CSV, TSV or xlsx file as text, from its header on."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from binloc._core.contracts import BinlocError, unknown_choice
+from binloc._core.files.spelling import Spelling
+from binloc._core.files.text import MEGABYTE, as_utf8, note, read_bytes
+
+MAX_BYTES, MAX_ROWS = 200 * MEGABYTE, 2_000_000
+MAX_UNPACKED_BYTES = 100 * MEGABYTE
+_HEADER_LINES = 100
+_SEPARATORS = ",;\t| "
+
+Rows: TypeAlias = Iterator[tuple[int, list[str]]]
+
+
+class NoHeader(Exception):
+    """No row passed for the header. The argument is the likeliest one."""
+
+
+def open_rows(path: Path, spelling: Spelling, is_header: Callable[[list[str]], bool]) -> tuple[Rows, str]:
+    """Numbered rows, the header first, and the separator: empty for a workbook."""
+    content = read_bytes(path, MAX_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_rows(content, path, spelling.sheet, is_header), ""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise BinlocError(f"{path} is an old or encrypted Excel workbook. Save it as .xlsx or CSV, with no password.")
+    if content.startswith(b"\x1f\x8b"):
+        raise BinlocError(f"{path} is compressed. Unpack it first.")
+    content = as_utf8(content, path, spelling.encoding)
+    if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS + _HEADER_LINES:
+        raise BinlocError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split it or thin it out.")
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
+    head = [line[:20_000] for line in islice(lines, _HEADER_LINES)]
+    seen = []
+    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
+        for above, line in enumerate(head):
+            for separator in separators:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+                if is_header(cells):
+                    _note_title(path, [[line] for line in head[:above]])
+                    lines.seek(0)
+                    return _text_rows(islice(lines, above, None), above, separator, path), separator
+                seen += [cells] if separator != " " else []
+    raise NoHeader(max(seen, key=_filled, default=[]))
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _note_title(path: Path, above: list[list[str]]) -> None:
+    if any(cell.strip(_SEPARATORS + '\n"') for row in above for cell in row):
+        note(f"{path}: the header is on line {len(above) + 1}; what is above it was taken as a title.")
+
+
+def _text_rows(lines: Iterator[str], above: int, separator: str, path: Path) -> Rows:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    number, warned = above + 1, False
+    try:
+        for cells in reader:
+            yield number, cells
+            if above + reader.line_num > number and not warned:
+                warned = True
+                note(f"{path}, line {number}: a quoted cell runs on to line {above + reader.line_num}, making one row.")
+            number = above + reader.line_num + 1
+    except csv.Error as error:
+        raise BinlocError(f"{path}, line {number}: {error}. Check the quotation marks.") from None
+
+
+def _workbook_rows(content: bytes, path: Path, name: str | None, is_header: Callable[[list[str]], bool]) -> Rows:
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
+            raise BinlocError(
+                f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES // MEGABYTE} MB. Save it as CSV."
+            )
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        if name is not None and name not in book.sheetnames:
+            raise unknown_choice(f"sheet of {path}", name, book.sheetnames)
+        heads = {s.title: list(islice(_cells(s), _HEADER_LINES)) for s in book.worksheets if name in (None, s.title)}
+        found = [title for title, head in heads.items() if any(map(is_header, head))]
+        if not found:
+            raise NoHeader(max((row for head in heads.values() for row in head), key=_filled, default=[]))
+        if len(found) > 1:
+            raise BinlocError(f"{path} has a table on each of the sheets {', '.join(found)}. Choose one with --sheet.")
+        above = [is_header(row) for row in heads[found[0]]].index(True)
+        _note_title(path, heads[found[0]][:above])
+        width = len(heads[found[0]][above])
+        for number, cells in islice(enumerate(_cells(book[found[0]]), 1), above, MAX_ROWS):
+            yield number, cells + [""] * (width - len(cells))
+    except (BinlocError, NoHeader):
+        raise
+    except Exception as error:
+        raise BinlocError(f"{path} is not a readable xlsx workbook ({error}). Save it again, or as CSV.") from None
+
+
+def _cells(sheet: Any) -> Iterator[list[str]]:
+    # Some writers state a wrong size, at which openpyxl would stop without a word.
+    sheet.reset_dimensions()
+    return ([_as_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float):
+        # A fourth decimal keeps a true number, 1.234, from passing for a thousand.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+    if isinstance(value, datetime.timedelta):
+        return _as_text(value.total_seconds())
+    return "" if value is None else str(value)

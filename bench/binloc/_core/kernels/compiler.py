@@ -1,0 +1,53 @@
+"""Numba decorators and argument types for kernels.
+
+Numba's cache watches only a kernel's own file, so touch the kernels' files after editing what they call.
+"""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+
+from numba import njit, types
+
+_OWN_KERNELS: list[Callable[[], Any]] = []
+
+# For a kernel's helpers. A loop is vectorised only if all that it calls is inlined and counts no references.
+inner = njit(error_model="numpy", forceinline=True, fastmath={"contract"}, _nrt=False)
+# For helpers that add up: a sum is vectorised only if it may be taken in another order.
+reduction = njit(error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+def given(dimensions: int, element: Any = types.float64) -> Any:
+    """The type of an array of any layout that is only read."""
+    return types.Array(element, dimensions, "A", readonly=True)
+
+
+def own(dimensions: int, element: Any = types.float64) -> Any:
+    """The type of a C-ordered array that may be written."""
+    return types.Array(element, dimensions, "C")
+
+
+def kernel(*arguments: Any, fastmath: bool | set[str] = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function at its first call, and keep it on disk, so that a method that is not used costs nothing.
+
+    With the types of its `arguments` there is one version whatever an array's layout. Without them, other
+    kernels can call it.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        compiled = cache(lambda: njit(arguments or None, cache=True, error_model="numpy", fastmath=fastmath)(function))
+        if function.__module__.startswith("binloc."):
+            _OWN_KERNELS.append(compiled)
+        return wraps(function)(lambda *values: compiled()(*values)) if arguments else compiled()
+
+    return decorate
+
+
+def load_own_kernels() -> None:
+    """Load the harness's kernels now, so that forked processes share them."""
+    for compiled in _OWN_KERNELS:
+        compiled()
+
+
+# A batch of readings: position, detected and weight.
+READINGS = (given(3), given(2, types.boolean), given(2))

@@ -1,0 +1,44 @@
+"""A model's range law as kernels read it, refitted whenever something lies beyond its reach."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from binloc._core.contracts import Array, DetectionModel, Problem, RangeModel
+from binloc._core.kernels import range_kernels
+from binloc._core.kernels.law_fit import Law, fitted_law
+
+
+class LawTable:
+    """`law` is None for a model that cannot take the compiled path."""
+
+    def __init__(self, problem: Problem, model: DetectionModel) -> None:
+        area, self._model, self._centre = problem.area, model, problem.area.centre
+        flown = problem.flight.area if problem.flight else None
+        corner = np.maximum(flown.high - area.centre, area.centre - flown.low) if flown else area.size
+        self._reach = 1.001 * (float(np.linalg.norm(area.size)) / 2 + float(np.linalg.norm(corner)))
+        # A subclass that overrides `probability` may depend on more than range.
+        pure = isinstance(model, RangeModel) and type(model).probability is RangeModel.probability
+        self.law = fitted_law(model, self._reach) if pure else None  # type: ignore[arg-type]
+
+    def radius(self, points: Array) -> float:
+        """How far the farthest of some points is from the area's middle."""
+        return 0.0 if self.law is None else float(range_kernels.farthest(points, self._centre))
+
+    def run(self, kernel: Callable[..., float], radius: float, *arguments: object) -> bool:
+        """Run a range kernel, one of whose two sets of places lies within `radius`. False if there is no law."""
+        beyond = 0.0
+        while law := self.reaching(1.0001 * (radius + beyond)):
+            beyond = kernel(law.packed, self._centre, self._reach - radius, *arguments)
+            if beyond == 0:
+                return True
+        return False
+
+    def reaching(self, reach: float) -> Law | None:
+        """Kernels index tables without checks, so the law is refitted for anything beyond its reach."""
+        if not reach < 1e12:
+            raise FloatingPointError("A point or a sensor's position is not finite.")
+        if reach > self._reach and isinstance(self._model, RangeModel):
+            self._reach *= 2 ** np.ceil(np.log2(reach / self._reach))
+            self.law = fitted_law(self._model, self._reach)
+        return self.law

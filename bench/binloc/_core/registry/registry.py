@@ -1,0 +1,215 @@
+"""Loads plugins one by one, so that a broken one is reported and stops nothing else."""
+
+import hashlib
+import inspect
+import re
+import sys
+import types
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pluggy
+
+from binloc._core.contracts import BinlocError, Method, option_specs, unknown_choice
+from binloc._core.files.model_file import is_model_file, read_model_choice
+from binloc._core.registry import hooks
+
+METHOD_KINDS = ("model", "estimator", "planner")
+PLUGIN_KINDS = (*METHOD_KINDS, "world")
+CONFIG_KINDS = ("scenario", "experiment")
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Something a plugin offers: a method class, a YAML path or a metric function."""
+
+    value: Any
+    package: str
+    version: str
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self._manager = pluggy.PluginManager("binloc")
+        self._manager.add_hookspecs(hooks)
+        self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
+
+    def load_installed(self) -> None:
+        for point in sorted(entry_points(group="binloc"), key=lambda point: point.value):
+            package, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "unknown")
+            try:
+                self._add_plugin(point.load(), package, version)
+            except (Exception, SystemExit) as error:
+                self.problems.append(f"Plugin package {package} was skipped: {_one_line(error)}")
+
+    def load_file(self, path: str | Path) -> list[type[Method]]:
+        """Run a `.py` file, and offer and return the method classes that it defines."""
+        path = Path(path).resolve()
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise BinlocError(f"Cannot read the plugin file {path}: {error.strerror}.") from None
+        name = f"_binloc_file_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+        if name not in sys.modules:
+            module = sys.modules[name] = types.ModuleType(name)
+            module.__file__ = str(path)
+            try:
+                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+            except (Exception, SystemExit) as error:
+                del sys.modules[name]
+                raise BinlocError(f"The plugin file {path.name} failed to load: {_one_line(error)}") from None
+            # A worker that is not forked cannot import this module by its name.
+            cloudpickle.register_pickle_by_value(module)
+        found = methods_in(sys.modules[name])
+        if not found:
+            lacking = [_what_is_missing(method) for method in _classes_in(sys.modules[name])]
+            raise BinlocError(
+                " ".join([f"{path.name} defines no complete model, estimator, planner or world class.", *lacking])
+            )
+        for method in found:
+            _require_well_formed(method, method.kind)
+            self._claim(method.kind, method.name, Entry(method, path.name, "file"))
+        return found
+
+    def entries(self, kind: str) -> dict[str, Entry]:
+        """Usable entries by name. `kind` is a method kind, a config kind or 'metric'."""
+        owners = {name: _owner(claims) for name, claims in sorted(self._claims[kind].items())}
+        return {name: entry for name, entry in owners.items() if entry is not None}
+
+    def is_claimed(self, kind: str, name: str) -> bool:
+        return name in self._claims[kind]
+
+    def entry(self, kind: str, name: str) -> Entry:
+        if not isinstance(name, str) or not self.is_claimed(kind, name):
+            raise unknown_choice(kind, name, self.entries(kind))
+        claims = self._claims[kind][name]
+        if (owner := _owner(claims)) is None:
+            raise BinlocError(_clash(kind, name, claims))
+        return owner
+
+    def _add_plugin(self, plugin: object, package: str, version: str) -> None:
+        if self._manager.is_registered(plugin):
+            return
+        try:
+            self._manager.register(plugin, name=f"{package}:{id(plugin)}")
+            self._manager.check_pending()
+            offers = list(self._offers(plugin))
+        except BaseException:
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+            raise
+        for kind, name, value in offers:
+            self._claim(kind, name, Entry(value, package, version))
+
+    def _offers(self, plugin: object) -> Iterator[tuple[str, str, Any]]:
+        others = self._manager.get_plugins() - {plugin}
+
+        def ask(hook: str) -> list[Any]:
+            return list(self._manager.subset_hook_caller(hook, others)())
+
+        for kind in PLUGIN_KINDS:
+            for method in (method for reply in ask(f"binloc_{kind}s") for method in reply):
+                _require_well_formed(method, kind)
+                yield kind, method.name, method
+        for folder in (folder for reply in ask("binloc_config_folders") for folder in reply):
+            for kind in CONFIG_KINDS:
+                yield from ((kind, path.stem, path) for path in sorted(Path(folder, kind).glob("*.yaml")))
+        for name, function in (item for reply in ask("binloc_metrics") for item in reply.items()):
+            require_plain_name("metric", name)
+            yield "metric", name, function
+
+    def _claim(self, kind: str, name: str, entry: Entry) -> None:
+        earlier = self._claims[kind].get(name, [])
+        # A file that is loaded again replaces its earlier self.
+        kept = [c for c in earlier if c.value is not entry.value and (c.package, c.version) != (entry.package, "file")]
+        claims = self._claims[kind][name] = [*kept, entry]
+        if kept and (message := _clash(kind, name, claims)) not in self.problems:
+            self.problems.append(message)
+
+
+def methods_in(module: types.ModuleType) -> list[type[Method]]:
+    """The public, concrete method classes that a module itself defines."""
+    return [method for method in _classes_in(module) if not inspect.isabstract(method)]
+
+
+def _classes_in(module: types.ModuleType) -> list[type[Method]]:
+    classes = [value for name, value in vars(module).items() if inspect.isclass(value) and not name.startswith("_")]
+    return [value for value in classes if issubclass(value, Method) and value.__module__ == module.__name__]
+
+
+def _what_is_missing(method: type) -> str:
+    return f"{method.__name__} must define {', '.join(sorted(vars(method)['__abstractmethods__']))}."
+
+
+def require_plain_name(kind: str, name: object) -> None:
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise BinlocError(f"The {kind} name {name!r} is refused: use a letter, then up to 63 letters, digits, _ or -.")
+
+
+def _require_well_formed(method: Any, kind: str) -> None:
+    if not (inspect.isclass(method) and issubclass(method, Method) and method.kind == kind):
+        raise BinlocError(f"binloc_{kind}s() must return {kind} classes, not {method!r}.")
+    require_plain_name(kind, method.name)
+    if inspect.isabstract(method):
+        raise BinlocError(_what_is_missing(method))
+    if kind != "world" and "name" in option_specs(method):
+        raise BinlocError(f"{method.__name__} has an option called name. Write name = '...' with no annotation.")
+
+
+def _owner(claims: list[Entry]) -> Entry | None:
+    """A built-in keeps its name, so that installing a package never changes a published baseline."""
+    candidates = [claim for claim in claims if claim.package == "binloc"] or claims
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def _clash(kind: str, name: str, claims: list[Entry]) -> str:
+    packages = " and ".join(sorted(claim.package for claim in claims))
+    outcome = "The built-in one is used" if _owner(claims) else "Neither is used"
+    return f"The {kind} name {name} is claimed by {packages}. {outcome}: rename or uninstall one."
+
+
+def _one_line(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, BinlocError) else f"{type(error).__name__}: {text}"
+
+
+@cache
+def registry() -> Registry:
+    """The process's registry, built on first use because launcher workers never run `main`."""
+    loaded = Registry()
+    loaded.load_installed()
+    return loaded
+
+
+def build_method(kind: str, choice: Any) -> Any:
+    """A method from its name, a `.py` or model file, a mapping of `name` and options, a class or an instance."""
+    if kind == "model" and is_model_file(choice):
+        choice = read_model_choice(choice)
+    if isinstance(choice, str | Path):
+        choice = {"name": str(choice)}
+    if isinstance(choice, Mapping):
+        options = dict(choice)
+        return method_class(kind, options.pop("name", "")).from_options(options)
+    owner = choice if inspect.isclass(choice) else type(choice)
+    if getattr(owner, "kind", None) != kind:
+        raise BinlocError(f"The {kind} must be a name or a subclass of binloc's {kind} classes, not {choice!r}.")
+    _require_well_formed(owner, kind)
+    return choice() if inspect.isclass(choice) else choice
+
+
+def method_class(kind: str, name: Any) -> Any:
+    """The class that a name, or the path of a `.py` file, stands for."""
+    if not str(name).endswith(".py"):
+        return registry().entry(kind, name).value
+    found = [method for method in registry().load_file(name) if method.kind == kind]
+    if len(found) != 1:
+        raise BinlocError(f"{name} must define exactly one {kind}, but defines {len(found)}.")
+    return found[0]

@@ -1,0 +1,1 @@
+"""Floor 2: an episode, a searcher, and the loop that joins them."""

@@ -1,0 +1,55 @@
+"""Shannon entropy of a belief's mass over cells."""
+
+import numpy as np
+
+from binloc._core.contracts import Array, Belief, Box
+from binloc._core.kernels.compiler import given, kernel
+from binloc._play.batch_adapters import BadOutput, BeliefStack
+
+CELLS_A_SIDE = 30
+_GAUSSIAN_POINTS = 1024
+
+
+def entropy(belief: Belief, area: Box) -> Array:
+    """In nats, (trials,): over the estimator's own centres where they are fixed, else over a regular grid."""
+    if isinstance(belief, BeliefStack):
+        return np.concatenate([entropy(row, area) for row in belief.rows])
+    if belief.entropy is not None:
+        values = np.atleast_1d(belief.entropy)
+    else:
+        support = belief.support
+        points = support.points if support else belief.sample(_GAUSSIAN_POINTS)
+        weights = support.weights if support else np.broadcast_to(1.0, points.shape[:-1])
+        if points.ndim == 2:
+            points, weights = points[None], weights[None]
+        values = _binned_entropy(points, weights, area.low, area.size)
+    if not np.isfinite(values).all():
+        raise BadOutput("The belief's weights must be finite and sum to 1.")
+    return values
+
+
+@kernel(given(3), given(2), given(1), given(1))
+def _binned_entropy(points: Array, weights: Array, low: Array, size: Array) -> Array:
+    trials, count, dimension = points.shape
+    scale = CELLS_A_SIDE / size
+    mass, touched = np.zeros(CELLS_A_SIDE**dimension), np.empty(count, np.int64)
+    entropies = np.zeros(trials)
+    for trial in range(trials):
+        used, total = 0, 0.0
+        for point in range(count):
+            weight = weights[trial, point]
+            total += weight
+            if weight > 0:
+                cell = 0
+                for axis in range(dimension):
+                    place = (points[trial, point, axis] - low[axis]) * scale[axis]
+                    cell = cell * CELLS_A_SIDE + (int(min(place, CELLS_A_SIDE - 1)) if place > 0 else 0)
+                if mass[cell] == 0:
+                    touched[used] = cell
+                    used += 1
+                mass[cell] += weight
+        entropies[trial] = 0.0 if total > 0 else np.nan
+        for cell in touched[:used]:
+            entropies[trial] -= mass[cell] / total * np.log(mass[cell] / total)
+            mass[cell] = 0
+    return entropies

@@ -1,0 +1,89 @@
+"""The closed loop, which joins an episode to a searcher: read, estimate, plan, fly."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from binloc._core.contracts import (
+    AnyEstimator,
+    AnyPlanner,
+    Belief,
+    DetectionModel,
+    Problem,
+    Readings,
+    Rules,
+    Team,
+    World,
+    method_settings,
+)
+from binloc._core.registry.registry import build_method
+from binloc._play.catalogue import scenario_settings, world_of
+from binloc._play.clock import Clock
+from binloc._play.episode import Episode
+from binloc._play.searcher import Searcher, require_applicable
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything that decides a trial but its number. `planner` is None where sensors cannot move."""
+
+    world: World
+    model: DetectionModel
+    estimator: AnyEstimator
+    planner: AnyPlanner | None
+    seed: int
+
+    @cached_property
+    def rules(self) -> Rules:
+        return self.world.rules()
+
+    @property
+    def methods(self) -> list[AnyEstimator | AnyPlanner]:
+        return [method for method in (self.estimator, self.planner) if method]
+
+    def problem(self, trial: int = 0) -> Problem:
+        return self.world.problem(self.model, trial)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "scenario": scenario_settings(self.world),
+            "model": method_settings(self.model),
+            "estimator": method_settings(self.estimator),
+            "planner": method_settings(self.planner) if self.planner else {"name": "none"},
+            "seed": self.seed,
+        }
+
+
+def build_setup(scenario: Any, estimator: Any, planner: Any, model: Any, seed: int) -> Setup:
+    """Resolve names and options, and refuse what cannot run, before anything is computed."""
+    world, estimator = world_of(scenario), build_method("estimator", estimator)
+    planner = None if planner in (None, "none", {"name": "none"}) else build_method("planner", planner)
+    model = world.assumed_model(None if model is None else build_method("model", model))
+    problem = world.problem(model, 0)
+    setup = Setup(world, model, estimator, planner if problem.flight else None, seed)
+    for method in setup.methods:
+        require_applicable(method, problem)
+    return setup
+
+
+def closed_loop(setup: Setup, trials: Sequence[int], clock: Clock) -> Iterator[tuple[Episode, Team, Readings, Belief]]:
+    """Yield each round at its end: the team as it stood for the readings, those readings, and the belief after them."""
+    clock.charge(None)
+    episode = Episode(setup.world, trial=trials, seed=setup.seed, model=setup.model)
+    clock.charge("world")
+    searcher = Searcher(episode.problem, setup.estimator, trial=trials, seed=setup.seed)
+    clock.charge("estimator")
+    if setup.planner and episode.problem.flight:
+        searcher.steer(setup.planner, episode.problem.flight)
+        clock.charge("planner")
+    while not episode.done:
+        readings, team = episode.read(), episode.team
+        clock.charge("world")
+        belief = searcher.update(readings)
+        clock.charge("estimator")
+        if setup.planner:
+            waypoints = searcher.waypoints(team)
+            clock.charge("planner")
+            episode.fly(waypoints)
+        yield episode, team, readings, belief

@@ -1,0 +1,73 @@
+"""The half that knows only the problem: an estimator and a planner, stepped together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from binloc._core.contracts import Array, Belief, BinlocError, Flight, NotApplicable, Problem, Readings, Team
+from binloc._core.registry.registry import build_method
+from binloc._play.batch_adapters import BeliefStack, prior_belief, require_belief, require_output, started
+from binloc._play.streams import Streams, trial_numbers
+
+MAX_TRIAL_BYTES = 2 * 1024**3
+
+
+class Searcher:
+    """Turns readings into beliefs and waypoints, with any estimator and planner, one-trial or batch.
+
+    Methods are given as to `binloc.run`, and draw what they draw there for this `seed` and `trial`. Either may
+    be None. With a sequence of trials, every array has a leading trial axis.
+
+    Attributes:
+        belief: The latest belief. Its weighted points are valid until the next `update`.
+    """
+
+    def __init__(
+        self, problem: Problem, estimator: Any, planner: Any = None, *, trial: int | Sequence[int] = 0, seed: int = 0
+    ) -> None:
+        self._problem, self._seed = problem, seed
+        self._trials, self._single = trial_numbers(trial, seed)
+        self._estimator = None if estimator is None else self._started("estimator", estimator, problem)
+        self._planner = None
+        self._hold(BeliefStack([prior_belief(problem)] * len(self._trials)))
+        if planner is not None and problem.flight:
+            self.steer(planner, problem.flight)
+
+    def steer(self, planner: Any, flight: Flight) -> None:
+        """Start a planner afresh, for a team that flies like this. The estimator keeps what it knows."""
+        self._planner = self._started("planner", planner, replace(self._problem, flight=flight))
+
+    def update(self, readings: Readings) -> Belief:
+        """Take the readings that have just arrived, and give the new belief."""
+        if self._estimator is not None and readings.shape[-1]:
+            belief = self._estimator.update(readings[None] if self._single else readings)
+            self._hold(require_belief(belief, (len(self._trials), self._problem.dimension)))
+        return self.belief
+
+    def waypoints(self, team: Team, belief: Belief | None = None) -> Array:
+        """A waypoint for each agent, from the latest belief or the one given. With no planner, each stays put."""
+        if self._planner is None:
+            return team.position
+        batch = Team(team.position[None], team.time) if self._single else team
+        beliefs = self._beliefs if belief is None else BeliefStack([belief]) if self._single else belief
+        waypoints = self._planner.waypoints(beliefs, batch)
+        return require_output(waypoints, batch.position.shape, "array of waypoints").reshape(team.position.shape)
+
+    def _hold(self, beliefs: Belief) -> None:
+        self._beliefs, self.belief = beliefs, beliefs[0] if self._single else beliefs
+
+    def _started(self, kind: str, choice: Any, problem: Problem) -> Any:
+        method = build_method(kind, choice)
+        require_applicable(method, problem)
+        return started(method, problem, Streams(self._seed, self._trials, kind))
+
+
+def require_applicable(method: Any, problem: Problem) -> None:
+    if problem.dimension not in method.dimensions:
+        raise NotApplicable(f"{method.name} does not work in {problem.dimension}-D.")
+    if (needed := method.memory(problem)) > MAX_TRIAL_BYTES:
+        raise BinlocError(
+            f"{method.name} would need {needed / 1024**3:.3g} GB for one trial; the limit is "
+            f"{MAX_TRIAL_BYTES / 1024**3:g} GB. Use fewer cells or particles."
+        )
+    method.require(problem)

@@ -1,0 +1,44 @@
+"""What boards are built from, wherever the runs are kept."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from binloc._core.contracts import Array
+from binloc._results.result import Ranking, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredRun:
+    """`start_time` is in seconds since the epoch. `fingerprint` changes with the settings, the code or a version."""
+
+    run_id: str
+    name: str
+    settings: dict[str, Any] = field(repr=False)
+    trials: int
+    ranking: Ranking
+    metrics: dict[str, float] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    start_time: float
+    experiment: str | None
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A pair that does not apply to a scenario, which is given by its settings."""
+
+    scenario: dict[str, Any]
+    estimator: str
+    planner: str
+    reason: str
+
+
+class Runs(Protocol):
+    def runs(self) -> list[StoredRun]: ...
+
+    def not_applicable(self) -> list[Skipped]: ...
+
+    def result(self, run: StoredRun) -> Result: ...
+
+    def scores(self, run: StoredRun) -> Array:
+        """Each trial's value of the metric that ranks, in the order of the trials' numbers."""

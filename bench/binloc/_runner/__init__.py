@@ -1,1 +1,0 @@
-"""Runs a job: batches, worker processes and the Python entry points."""

@@ -1,1 +1,0 @@
-"""Scores beliefs against the truth, and keeps the results."""

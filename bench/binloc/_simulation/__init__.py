@@ -1,1 +1,0 @@
-"""Scenarios, their hidden worlds, and the closed loop."""

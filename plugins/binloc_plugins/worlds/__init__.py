@@ -1,0 +1,1 @@
+"""Worlds: the hidden truth that methods search."""

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from binloc._apps.report.charts import charts_of
+from binloc._apps.report.sections import gather
+from binloc._apps.tracking.store import Store
+from binloc._results.boards.boards import build_boards
+from binloc._results.boards.selection import Selection
+
+
+@pytest.fixture
+def lines(run_ids):
+    """For each chart of one run, its lines by label."""
+    store = Store.open()
+    (section,) = gather(store, build_boards(store, Selection({"planner": ["map_seeking"]})), None, 0)
+    drawn = {}
+    for chart in charts_of(section.board):
+        axes = Figure().add_subplot()
+        chart.draw(axes, section.board, section.series)
+        drawn[chart.name] = {line.get_label(): np.array(line.get_data(), dtype=object) for line in axes.lines}
+    return drawn
+
+
+def test_charts_draw_the_runs_own_numbers(lines, results):
+    result, label = results["seeking"], "1. grid_bayes + map_seeking"
+    errors, rms_error = result.trials["error"], result.metrics["rms_error"]
+    assert lines["rms-error"][label][:, -1] == pytest.approx([120, rms_error])
+    assert lines["entropy"][label][1, -1] == pytest.approx(result.metrics["entropy"])
+    assert lines["runtime"][label][:, 0] == pytest.approx([1000 * result.metrics["runtime_seconds"] / 8, rms_error])
+    assert all(share == 100 * np.mean(errors >= error) for error, share in lines["errors"][label].T)
+    bound = 0.341 * np.sqrt(1000 / 120)
+    assert lines["rms-error"]["lower bound"][1, -1] == pytest.approx(bound, rel=0.02)
+    assert lines["bound-ratio"][label][1, -1] == pytest.approx(rms_error / bound, rel=0.02)

@@ -1,0 +1,156 @@
+import shutil
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import log_ndtr
+
+import binloc
+from binloc import BinlocError
+from binloc._play.catalogue import build_scenario
+
+PROBIT = {"name": "log_distance", "false_alarm": 0.0, "miss": 0.0}
+
+
+@pytest.fixture(scope="module")
+def folder(survey):
+    return survey(cases=20)
+
+
+@pytest.fixture
+def own_copy(folder, tmp_path):
+    return shutil.copytree(folder, tmp_path / folder.name)
+
+
+def replay(path, **changes):
+    return binloc.load_scenario("replay", path=path, **changes)
+
+
+def columns(folder, name):
+    return np.genfromtxt(folder / name, delimiter=",", names=True, dtype=None, encoding="utf-8")
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+@pytest.mark.parametrize("scale", [0.1, 1.0, 1000.0])
+def test_the_fit_is_the_probit_regression_of_the_calibration_cases_at_any_scale(survey, scale):
+    folder = survey(cases=20, scale=scale)
+    readings, truth = columns(folder, "readings.csv"), columns(folder, "truth.csv")
+    readings = readings[readings["case"] % 2 == 0]
+    squared = sum((readings[axis] - truth[axis][readings["case"]]) ** 2 for axis in "xy") + 0.01
+    decades, signs = np.log10(squared / scale**2) / 2, 2 * readings["detected"] - 1
+    a, b = minimize(lambda p: -log_ndtr(signs * (p[0] - p[1] * decades)).sum(), [0, 1]).x
+    model = binloc.run(replay(folder, model=PROBIT), {"name": "grid_bayes", "cells": 2}).settings["model"]
+    assert model["exponent"] == pytest.approx(0.6 * b, rel=2e-3)
+    assert model["margin"] == pytest.approx(6 * (a + b * np.log10(scale)), rel=2e-3)
+
+
+def test_each_test_case_is_one_trial_scored_by_its_posterior_mean(folder):
+    result = binloc.run(replay(folder), "grid_bayes", trials=3)
+    readings, truth = columns(folder, "readings.csv"), columns(folder, "truth.csv")
+    options = dict(result.settings["model"])
+    model, points = binloc.create("model", options.pop("name"), **options), binloc.Box([-45, -45], [45, 45]).grid(30)
+    errors = []
+    for case in range(1, 20, 2):
+        own = readings[readings["case"] == case]
+        p = model.probability(points[:, None], binloc.Sensors(np.column_stack([own["x"], own["y"]])))
+        mass = np.where(own["detected"], p, 1 - p).prod(axis=1)
+        errors.append(np.hypot(*(mass @ points / mass.sum() - [truth["x"][case], truth["y"][case]])))
+    np.testing.assert_allclose(np.sort(result.trials["error"]), np.sort(errors), atol=1e-3)
+
+
+def test_the_test_cases_truth_changes_no_estimate(folder, own_copy):
+    lines = (folder / "truth.csv").read_text().splitlines()
+    moved = [f"{line.split(',')[0]},0,0,test" if line.endswith("test") else line for line in lines]
+    (own_copy / "truth.csv").write_text("\n".join(moved))
+    first, second = (binloc.run(replay(path), "adaptive_bayes").trials for path in (folder, own_copy))
+    np.testing.assert_array_equal(first["estimate"], second["estimate"])
+    assert not np.allclose(first["error"], second["error"])
+
+
+def test_stored_settings_give_the_same_run_again(folder):
+    first = binloc.run(replay(folder), "grid_bayes")
+    again = binloc.run(
+        build_scenario(first.settings["scenario"]), "grid_bayes", model=first.settings["model"], workers=2
+    )
+    assert again.settings == first.settings
+    np.testing.assert_array_equal(again.trials["error"], first.trials["error"])
+
+
+def test_the_digest_follows_the_values_and_not_their_spelling(folder, own_copy):
+    settings, path = replay(folder).settings(), own_copy / "readings.csv"
+    path.write_text(path.read_text().replace(",", ";").replace(".", ","), encoding="utf-16")
+    assert replay(own_copy).settings() == settings | {"path": str(own_copy)}
+    edit(own_copy / "truth.csv", "test", "calibration")
+    with pytest.raises(BinlocError, match="digest has changed"):
+        build_scenario(settings | {"world": "replay", "path": own_copy})
+
+
+def test_each_files_columns_can_be_mapped(folder, own_copy):
+    edit(own_copy / "readings.csv", "detected", "alarm")
+    edit(own_copy / "truth.csv", "x,y", "e,n")
+    mapped = replay(own_copy, columns={"detected": "alarm", "truth_x": "e", "truth_y": "n"})
+    assert mapped.settings()["digest"] == replay(folder).settings()["digest"]
+
+
+def test_an_option_that_the_user_sets_is_held(folder):
+    model = binloc.run(replay(folder), "grid_bayes", model={"name": "log_distance", "exponent": 2.0}).settings["model"]
+    assert model["exponent"] == 2.0
+    assert 10 ** (model["margin"] / 20) == pytest.approx(25, rel=0.25)
+
+
+def test_options_with_no_name_apply_to_the_folders_own_model(own_copy):
+    (own_copy / "replay.yaml").write_text("model: friis")
+    assert replay(own_copy, model={"altitude": 3}).settings()["model"] == {"name": "friis", "altitude": 3}
+
+
+def test_a_model_is_told_each_cases_wind_but_nothing_of_its_source(own_copy):
+    lines = (own_copy / "truth.csv").read_text().splitlines()
+    rows = [f"{line},{100 + case},7" for case, line in enumerate(lines[1:])]
+    (own_copy / "truth.csv").write_text("\n".join([lines[0] + ",wind_from_deg,release_g_s", *rows]))
+    plume = binloc.create("model", "gaussian_plume")
+    assert replay(own_copy).problem(plume, 0).model == plume.replace(wind_from_deg=101)
+    assert replay(own_copy, known=["release_g_s"]).problem(plume, 0).model == plume.replace(release_g_s=7)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("truth.csv", "\n1,", "\n0,", "line 3: case is '0', as on line 2"),
+        ("truth.csv", "\n1,", "\n99,", "no row for the case '1'"),
+        ("truth.csv", "\n1,", "\n99,0,0,test\n1,", "line 3: case is '99', which has no readings"),
+        ("truth.csv", "test", "tset", "line 3: split is 'tset'"),
+        ("truth.csv", "split", "part", "no test case"),
+        ("truth.csv", "x,y", "lat,lon", "needs columns x and y"),
+        ("replay.yaml", "area", "arae", "Did you mean area"),
+    ],
+)
+def test_a_broken_data_set_is_refused_with_the_cause(own_copy, name, old, new, message):
+    edit(own_copy / name, old, new)
+    with pytest.raises(BinlocError, match=message):
+        replay(own_copy)
+
+
+@pytest.mark.slow
+def test_shared_shadowing_fools_a_plain_posterior_but_not_the_calibrated_one(survey):
+    scenario = replay(survey(cases=160, repeats=10, seed=100))
+    plain, honest = (binloc.run(scenario, name).metrics for name in ("grid_bayes", "adaptive_bayes"))
+    assert plain["coverage_95"] < 0.7
+    assert honest["coverage_95"] >= 0.87
+    assert honest["region_size"] < 90**2 / 5
+    assert honest["rms_error"] < 1.05 * plain["rms_error"]
+
+
+REFERENCE_RMS = {"powder_radio": 345, "ble_office": 5.54, "irss_radiation": 0.69, "prairie_grass": 14.1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", REFERENCE_RMS)
+def test_measured_data_is_located_as_well_as_the_reference_and_with_honest_regions(field_data, name):
+    scenario = replay(field_data / name)
+    grid, adaptive = (binloc.run(scenario, e).metrics for e in ({"name": "grid_bayes", "cells": 100}, "adaptive_bayes"))
+    assert max(grid["rms_error"], adaptive["rms_error"]) <= 1.1 * REFERENCE_RMS[name]
+    assert adaptive["coverage_95"] >= 0.85
