@@ -5,6 +5,8 @@ defaults:
   - model: null
   - estimator: grid_bayes
   - planner: d_optimal
+  # Used only where the agents have no centre.
+  - fusion: none
 
 # Without a name, these are changes to the model that the scenario says a team knows.
 model: {}

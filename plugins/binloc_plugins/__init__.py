@@ -1,6 +1,6 @@
 """The built-in methods, registered through the same entry point and hooks as any other plugin.
 
-Each file of `models`, `estimators`, `planners` and `worlds` whose name has no leading underscore holds one method.
+Each file of the subfolders whose name has no leading underscore holds one method.
 Use them by name, through `binloc.create`; these modules are not public.
 """
 
@@ -31,6 +31,11 @@ def binloc_estimators() -> list[type]:
 @binloc.hookimpl
 def binloc_planners() -> list[type]:
     return _methods("planners")
+
+
+@binloc.hookimpl
+def binloc_fusion() -> list[type]:
+    return _methods("fusion")
 
 
 @binloc.hookimpl

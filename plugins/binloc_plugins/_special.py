@@ -1,7 +1,6 @@
 """Special functions without branches or library calls, so that loops over them are vectorised.
 
-Each is good to a relative 1e-11. Numba does not see that a kernel's cache depends on this file:
-after changing it, delete the `__pycache__` folders.
+Each is good to a relative 1e-11.
 """
 
 import math

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from binloc._core.contracts import Array, Belief, Readings, Support, unknown_choice
+from binloc._core.contracts import Array, Belief, Readings, unknown_choice
 from binloc._core.defaults import CHOICES
 from binloc._core.registry.registry import METHOD_KINDS, build_method
+from binloc._play.beliefs import snapshot
 from binloc._play.clock import Clock
 from binloc._play.loop import build_setup, closed_loop
 from binloc._results.result import Result
@@ -26,6 +27,7 @@ def run(
     planner: Any = CHOICES["planner"],
     *,
     model: Any = None,
+    fusion: Any = None,
     trials: int = 100,
     seed: int = 0,
     workers: int = 1,
@@ -34,9 +36,10 @@ def run(
     """Run one pair. A method is a name, a mapping of `name` and options, a class or an instance.
 
     `model` is the detection model that methods assume; by default, what the scenario says a team knows.
+    `fusion` is the rule by which agents share what they know, in a scenario with no centre.
     """
     options = RunOptions(trials, seed, workers, time_limit)
-    setup = build_setup(scenario, estimator, planner, model, options.seed)
+    setup = build_setup(scenario, estimator, planner, model, options.seed, fusion)
     result = run_setup(setup, range(setup.rules.trials or options.trials), options.workers, options.time_limit)
     issue_warnings(result)
     return result
@@ -53,7 +56,7 @@ def compare(
     estimators = [estimators] if isinstance(estimators, str) else estimators
     pairs = [(estimator, planner) for estimator in estimators for planner in planners]
     for pair in pairs:
-        build_setup(scenario, *pair, options.get("model"), 0)
+        build_setup(scenario, *pair, options.get("model"), 0, options.get("fusion"))
     return sorted(
         (run(scenario, *pair, **options) for pair in pairs), key=lambda result: result.metrics[result.ranked_by]
     )
@@ -76,26 +79,13 @@ def trace(
     planner: Any = CHOICES["planner"],
     *,
     model: Any = None,
+    fusion: Any = None,
     trial: int = 0,
     seed: int = 0,
 ) -> list[Frame]:
     """Every round of one trial, exactly as `run` plays it. A method's error is raised, not scored."""
-    rounds = closed_loop(build_setup(scenario, estimator, planner, model, seed), [trial], Clock())
+    rounds = closed_loop(build_setup(scenario, estimator, planner, model, seed, fusion), [trial], Clock())
     return [
         Frame(team.time, episode.source[0], team.position[0], readings[0, readings.weight[0] > 0], snapshot(belief[0]))
         for episode, team, readings, belief in rounds
     ]
-
-
-def snapshot(belief: Belief) -> Belief:
-    """A copy that stays valid after the estimator's next update."""
-    held = belief.support
-    return Belief(
-        belief.mean.copy(),
-        belief.covariance.copy(),
-        mode=belief.mode.copy(),
-        support=held
-        and Support(held.points.copy(), held.weights.copy(), None if held.cell is None else held.cell.copy()),
-        entropy=None if belief.entropy is None else belief.entropy.copy(),
-        parameters={name: value.copy() for name, value in belief.parameters.items()},
-    )

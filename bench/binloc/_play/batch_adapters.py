@@ -19,12 +19,11 @@ from binloc._core.contracts import (
     Planner,
     Problem,
     Readings,
-    Support,
     Team,
 )
+from binloc._play.beliefs import BeliefStack, prior_belief
 
 Outcome = TypeVar("Outcome")
-_GAUSSIAN_POINTS = 256
 
 
 class TrialFailure(Exception):
@@ -36,43 +35,6 @@ class TrialFailure(Exception):
 
 class BadOutput(ValueError):
     """A method returned something of the wrong type or shape, or not finite."""
-
-
-class BeliefStack(Belief):
-    """A batch of beliefs that were made one by one, and may differ in kind."""
-
-    def __init__(self, rows: Sequence[Belief]) -> None:
-        self.rows = list(rows)
-        shared = [name for name in rows[0].parameters if all(name in row.parameters for row in rows)]
-        super().__init__(
-            [row.mean for row in rows],
-            [row.covariance for row in rows],
-            mode=[row.mode for row in rows],
-            support=self._padded_support,
-            parameters={name: [row.parameters[name] for row in rows] for name in shared},
-        )
-
-    def __getitem__(self, trial: int) -> Belief:
-        return self.rows[trial]
-
-    def sample(self, count: int) -> Array:
-        return np.stack([row.sample(count) for row in self.rows])
-
-    def _padded_support(self) -> Support | None:
-        if not any(row.support for row in self.rows):
-            return None
-        even = np.full(_GAUSSIAN_POINTS, 1 / _GAUSSIAN_POINTS)
-        parts = [row.support or Support(row.sample(_GAUSSIAN_POINTS), even) for row in self.rows]
-        shape = (len(parts), max(len(part.weights) for part in parts), self.mean.shape[-1])
-        points, weights, cell = np.zeros(shape) + self.mean[:, None], np.zeros(shape[:2]), np.zeros(shape)
-        for row, part in enumerate(parts):
-            used = np.s_[row, : len(part.weights)]
-            points[used], weights[used], cell[used] = part.points, part.weights, 0 if part.cell is None else part.cell
-        return Support(points, weights, cell if cell.any() else None)
-
-
-def prior_belief(problem: Problem) -> Belief:
-    return Belief(problem.prior.mean, problem.prior.covariance)
 
 
 def require_output(values: Any, shape: tuple[int, ...], what: str) -> Array:
@@ -160,5 +122,21 @@ class _LiftedPlanner(BatchPlanner):
                 return team.position[row]
             waypoints = self._copies[row].waypoints(belief[row], Team(team.position[row], team.time))
             return require_output(waypoints, team.position.shape[1:], "array of waypoints")
+
+        return np.stack(_each_row(len(self._copies), step))
+
+    def thresholds(self, belief: Belief, team: Team) -> Array | None:
+        if type(self._single).thresholds is Planner.thresholds:
+            return None
+
+        def step(row: int) -> Array:
+            own = (
+                self._copies[row].thresholds(belief[row], Team(team.position[row], team.time))
+                if team.active[row]
+                else None
+            )
+            return (
+                np.full(team.size, np.nan) if own is None else require_output(own, (team.size,), "array of thresholds")
+            )
 
         return np.stack(_each_row(len(self._copies), step))

@@ -9,16 +9,8 @@ from binloc._core import defaults
 from binloc._core.contracts import BinlocError, World, option_specs, unknown_choice
 from binloc._core.files.model_file import is_model_file, read_model_choice
 from binloc._core.files.yaml_file import read_yaml
-from binloc._core.registry.registry import build_method, method_class, registry
+from binloc._core.registry.registry import build_method, config_files, method_class, registry
 from binloc._play.scenario import Scenario
-
-
-def config_files(kind: str) -> dict[str, Path]:
-    """Scenario or experiment files by name: from plugins, then from `conf/KIND/` and `KIND/` in this folder."""
-    files = {name: entry.value for name, entry in registry().entries(kind).items()}
-    for folder in (Path("conf", kind), Path(kind)):
-        files |= {path.stem: path.resolve() for path in sorted(folder.glob("*.yaml"))}
-    return files
 
 
 def scenario_options(choice: str | Path) -> dict[str, Any]:

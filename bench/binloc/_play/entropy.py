@@ -4,7 +4,8 @@ import numpy as np
 
 from binloc._core.contracts import Array, Belief, Box
 from binloc._core.kernels.compiler import given, kernel
-from binloc._play.batch_adapters import BadOutput, BeliefStack
+from binloc._play.batch_adapters import BadOutput
+from binloc._play.beliefs import BeliefStack
 
 CELLS_A_SIDE = 30
 _GAUSSIAN_POINTS = 1024

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core import defaults
-from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, length, read_only
+from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, read_only
 from binloc._core.registry.registry import build_method
-from binloc._play.batch_adapters import BeliefStack, require_belief, require_output
+from binloc._play import several_sources, verdicts
+from binloc._play.batch_adapters import require_belief, require_output
+from binloc._play.beliefs import BeliefStack
 from binloc._play.catalogue import world_of
-from binloc._play.regions import region_95
 from binloc._play.streams import Streams, trial_numbers
 
 
@@ -43,6 +44,7 @@ class Episode:
         self._world, self._count, self._round = copy(world), len(trials), 0
         self._ended, self._track = np.zeros(len(trials), dtype=bool), dict[int, Array]()
         self._step(self._world.begin, trials, Streams(seed, trials, "world"))
+        self._judge: Any = verdicts if self._world.source.ndim == 2 else several_sources
 
     @property
     def done(self) -> bool:
@@ -75,24 +77,27 @@ class Episode:
             readings = readings.replace(weight=readings.weight * ~ended[:, None])
         return readings[0, readings.weight[0] > 0] if self._single else readings
 
-    def fly(self, waypoints: ArrayLike) -> None:
-        """Send each agent towards its waypoint for the rest of the round. Fixed sensors stay where they are."""
+    def fly(self, waypoints: ArrayLike, thresholds: ArrayLike | None = None) -> None:
+        """Send each agent towards its waypoint for the rest of the round. Fixed sensors stay where they are.
+
+        Where `Problem.threshold_range` allows it, `thresholds` sets each agent's for its next readings.
+        """
         if self.problem.flight:
             shape = self._world.team.position.shape
             checked = require_output(waypoints, shape[1:] if self._single else shape, "array of waypoints")
             self._step(self._world.fly, checked.reshape(shape))
+            if thresholds is not None and self.problem.threshold_range:
+                self._step(self._world.tune, np.clip(np.reshape(thresholds, shape[:-1]), *self.problem.threshold_range))
 
     def error(self, belief: Belief) -> Array:
         """Metres from the belief's mean to the source now. Call it each round to be scored along a moving source."""
-        error = length(belief.mean - self._world.source)
+        error = self._judge.errors(belief, self._world.source, self.rules)
         if self._round > len(self.rules.readings) - self.rules.scored_rounds:
             self._track[self._round] = error
         return self._own(error)
 
     def score(self, belief: Belief, rows: Sequence[int] | None = None) -> dict[str, Any]:
         """An answer's per-trial columns, such as `error` and `covered`. `rows` picks some trials of a batch."""
-        from binloc._play.entropy import entropy
-
         area, world = self.problem.area, self._world
         beliefs = BeliefStack([require_belief(belief, area.low.shape)]) if self._single else belief
         now, chosen = np.atleast_1d(self.error(beliefs)), list(range(self._count) if rows is None else rows)
@@ -105,11 +110,8 @@ class Episode:
             **self._step(world.scores, beliefs),
         }
         columns = {name: np.asarray(values)[chosen] for name, values in columns.items()}
-        judged = []
-        for row in chosen:
-            region = region_95(own := beliefs[row], area)
-            judged.append((entropy(own, area)[0], region.contains(world.source[row]), region.size))
-        columns |= zip(("entropy", "covered", "region_size"), map(np.array, zip(*judged, strict=True)), strict=True)
+        judged = [self._judge.verdict(beliefs[row], world.source[row], area, self.rules) for row in chosen]
+        columns |= {name: np.array([own[name] for own in judged]) for name in judged[0]}
         return {name: self._own(values) for name, values in columns.items()}
 
     def _own(self, values: Array) -> Array:

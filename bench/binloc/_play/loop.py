@@ -10,6 +10,7 @@ from binloc._core.contracts import (
     AnyPlanner,
     Belief,
     DetectionModel,
+    Fusion,
     Problem,
     Readings,
     Rules,
@@ -17,6 +18,7 @@ from binloc._core.contracts import (
     World,
     method_settings,
 )
+from binloc._core.defaults import CHOICES
 from binloc._core.registry.registry import build_method
 from binloc._play.catalogue import scenario_settings, world_of
 from binloc._play.clock import Clock
@@ -26,13 +28,17 @@ from binloc._play.searcher import Searcher, require_applicable
 
 @dataclass(frozen=True)
 class Setup:
-    """Everything that decides a trial but its number. `planner` is None where sensors cannot move."""
+    """Everything that decides a trial but its number. `planner` is None where sensors cannot move.
+
+    `fusion` is None where the team has a centre.
+    """
 
     world: World
     model: DetectionModel
     estimator: AnyEstimator
     planner: AnyPlanner | None
     seed: int
+    fusion: Fusion | None = None
 
     @cached_property
     def rules(self) -> Rules:
@@ -51,19 +57,23 @@ class Setup:
             "model": method_settings(self.model),
             "estimator": method_settings(self.estimator),
             "planner": method_settings(self.planner) if self.planner else {"name": "none"},
+            **({"fusion": method_settings(self.fusion)} if self.fusion else {}),
             "seed": self.seed,
         }
 
 
-def build_setup(scenario: Any, estimator: Any, planner: Any, model: Any, seed: int) -> Setup:
+def build_setup(scenario: Any, estimator: Any, planner: Any, model: Any, seed: int, fusion: Any = None) -> Setup:
     """Resolve names and options, and refuse what cannot run, before anything is computed."""
     world, estimator = world_of(scenario), build_method("estimator", estimator)
     planner = None if planner in (None, "none", {"name": "none"}) else build_method("planner", planner)
     model = world.assumed_model(None if model is None else build_method("model", model))
     problem = world.problem(model, 0)
-    setup = Setup(world, model, estimator, planner if problem.flight else None, seed)
+    rule = build_method("fusion", fusion or CHOICES["fusion"])
+    setup = Setup(world, model, estimator, planner if problem.flight else None, seed, rule if problem.network else None)
     for method in setup.methods:
         require_applicable(method, problem)
+    if setup.fusion:
+        setup.fusion.require(problem, estimator)
     return setup
 
 
@@ -83,7 +93,7 @@ def closed_loop(setup: Setup, trials: Sequence[int], clock: Clock) -> Iterator[t
         belief = searcher.update(readings)
         clock.charge("estimator")
         if setup.planner:
-            waypoints = searcher.waypoints(team)
+            orders = searcher.waypoints(team), searcher.thresholds(team)
             clock.charge("planner")
-            episode.fly(waypoints)
+            episode.fly(*orders)
         yield episode, team, readings, belief

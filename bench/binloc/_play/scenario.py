@@ -61,7 +61,9 @@ class Scenario(Configurable, label="scenario"):
     drop_rate: float = option(0.0, "Share of readings that never arrive.", at_least=0, below=1)
     late_rounds: int = option(0, "A reading arrives 0 to this many rounds late, at random.", at_least=0, at_most=50)
     out_of_step: bool = option(False, "Each agent reads at its own moment within the period.")
-    stuck_agents: int = option(0, "Agents that always report a detection. Methods are not told.", at_least=0)
+    stuck_agents: int = option(
+        0, "Agents that always report a detection. Methods are told how many, not which.", at_least=0
+    )
     source_speed: float = option(0.0, "The source's speed in m/s, on a random heading.", at_least=0)
     source_drift: float = option(0.0, "Its random walk along each axis, in metres per root second.", at_least=0)
     lost_limit: float = option(10.0, "A trial that ends further off than this, in metres, is lost.", above=0)
@@ -127,6 +129,7 @@ class Scenario(Configurable, label="scenario"):
             unknown={key: (low, high) for key, (low, high) in self.unknown.items() if key in known_options},
             source_speed=self.source_speed,
             source_drift=self.source_drift,
+            stuck_chance=self.stuck_agents / self.agents,
         )
 
     def _probe(self, model: DetectionModel) -> None:

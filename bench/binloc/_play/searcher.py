@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from binloc._core.contracts import Array, Belief, BinlocError, Flight, NotApplicable, Problem, Readings, Team
 from binloc._core.registry.registry import build_method
-from binloc._play.batch_adapters import BeliefStack, prior_belief, require_belief, require_output, started
+from binloc._play.batch_adapters import require_belief, require_output, started
+from binloc._play.beliefs import BeliefStack, prior_belief
 from binloc._play.streams import Streams, trial_numbers
 
 MAX_TRIAL_BYTES = 2 * 1024**3
@@ -52,6 +55,13 @@ class Searcher:
         beliefs = self._beliefs if belief is None else BeliefStack([belief]) if self._single else belief
         waypoints = self._planner.waypoints(beliefs, batch)
         return require_output(waypoints, batch.position.shape, "array of waypoints").reshape(team.position.shape)
+
+    def thresholds(self, team: Team) -> Array | None:
+        """The planner's threshold for each agent, asked after `waypoints`. None, or NaN, keeps one as it is."""
+        if self._planner is None or self._problem.threshold_range is None:
+            return None
+        chosen = self._planner.thresholds(self._beliefs, Team(team.position[None], team.time) if self._single else team)
+        return None if chosen is None else np.asarray(chosen, dtype=np.float64).reshape(team.position.shape[:-1])
 
     def _hold(self, beliefs: Belief) -> None:
         self._beliefs, self.belief = beliefs, beliefs[0] if self._single else beliefs

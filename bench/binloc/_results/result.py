@@ -22,14 +22,18 @@ CONVERGED_NATS = 1.0
 
 
 class Ranking(NamedTuple):
-    """The metric that ranks: the mean over trials of a column to this power, and then the root of that."""
+    """The metric that ranks: the mean over trials of a column to this power, and then the root of that.
+
+    With `cases`, trial i is of case i modulo that, and only the cases are independent.
+    """
 
     metric: str = "rms_error"
     power: int = 2
+    cases: int | None = None
 
     @classmethod
     def of(cls, result: "Result") -> "Ranking":
-        return cls(result.ranked_by, result.powers.get(result.ranked_by, 2))
+        return cls(result.ranked_by, result.powers.get(result.ranked_by, 2), result.cases)
 
     @property
     def is_error(self) -> bool:
@@ -54,6 +58,7 @@ class Result:
     traceback: that of the first trial that failed, if any did.
     ranked_by: the metric that ranks methods in this world. Lower is better.
     powers: for each of the world's own scores, 1 if its metric is the mean over trials and 2 if it is the RMS.
+    cases: where trials are not independent, trial i is of case i modulo this.
     """
 
     settings: dict[str, Any]
@@ -66,6 +71,7 @@ class Result:
     extra_metrics: dict[str, float] = field(default_factory=dict)
     ranked_by: str = "rms_error"
     powers: dict[str, int] = field(default_factory=dict)
+    cases: int | None = None
 
     @property
     def metrics(self) -> dict[str, float]:

@@ -47,6 +47,7 @@ def run_setup(
         readings=np.asarray(rules.readings)[curve_rounds(len(rules.readings))],
         lost_limit=rules.lost_limit,
         ranked_by=rules.ranked_by,
+        cases=rules.cases,
         powers={name: 2 if name in rules.rms_scores else 1 for name in own_scores},
         runtime={name: sum(part.clock.seconds[name] for part in parts) for name in parts[0].clock.seconds},
         traceback=f"Trial {min(tracebacks)}:\n{tracebacks[min(tracebacks)]}" if tracebacks else None,

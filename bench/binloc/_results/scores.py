@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from binloc._core.contracts import Array, Belief, BinlocError, Estimator, Readings
-from binloc._play.batch_adapters import TrialFailure, prior_belief
+from binloc._play.batch_adapters import TrialFailure
+from binloc._play.beliefs import prior_belief
 from binloc._play.clock import Clock
 from binloc._play.entropy import entropy
 from binloc._play.loop import Setup, closed_loop

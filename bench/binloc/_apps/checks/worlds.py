@@ -11,7 +11,7 @@ from binloc._apps.checks.faults import Fault, Outputs, calling, finite_array
 from binloc._apps.checks.repeats import TRIALS, Subject
 from binloc._apps.checks.roles import over_rounds
 from binloc._core.contracts import Problem, Readings, Rules
-from binloc._play.batch_adapters import BeliefStack, prior_belief
+from binloc._play.beliefs import BeliefStack, prior_belief
 from binloc._play.streams import Streams
 from binloc._results.result import COLUMNS
 

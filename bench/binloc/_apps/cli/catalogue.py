@@ -9,8 +9,8 @@ from pathlib import Path
 
 from binloc._core.contracts import BinlocError, option_specs, unknown_choice
 from binloc._core.files.yaml_file import read_yaml
-from binloc._core.registry.registry import CONFIG_KINDS, PLUGIN_KINDS, Entry, registry
-from binloc._play.catalogue import config_files, scenario_options
+from binloc._core.registry.registry import CONFIG_KINDS, PLUGIN_KINDS, Entry, config_files, registry
+from binloc._play.catalogue import scenario_options
 from binloc._play.scenario import Scenario
 
 _KINDS = (*PLUGIN_KINDS, *CONFIG_KINDS, "metric")

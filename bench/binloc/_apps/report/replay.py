@@ -57,7 +57,7 @@ def play(result: Result, config: dict[str, Any], trial: int | None) -> Playback:
     """The chosen trial, or the worst that did not fail. A BinlocError says why there is nothing to show."""
     index, notes = _choose(result, trial)
     settings, trial = result.settings, int(result.trials["trial"][index])
-    choices = {key: settings[key] for key in ("scenario", "estimator", "planner", "model", "seed")}
+    choices = dict(settings)
     try:
         _load_plugin_files(config)
         setup = build_setup(**choices)

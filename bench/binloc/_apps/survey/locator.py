@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binloc._apps.api import snapshot
 from binloc._apps.survey.blame import blamed
 from binloc._core.calibration.sensor_model import SensorModel
 from binloc._core.contracts import (
@@ -29,6 +28,7 @@ from binloc._core.files.coordinates import MAX_METRES, MAX_REACH_METRES, area_fr
 from binloc._core.files.state_file import Step, read_state, write_state
 from binloc._core.files.table import name_key
 from binloc._core.registry.registry import build_method
+from binloc._play.beliefs import snapshot
 from binloc._play.regions import region_95
 from binloc._play.searcher import Searcher
 

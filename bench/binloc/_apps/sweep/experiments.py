@@ -12,7 +12,7 @@ from binloc._apps.sweep.overrides import Choices, expand, is_for_hydra, key_of, 
 from binloc._core.contracts import BinlocError, Configurable, option, option_specs, unknown_choice
 from binloc._core.defaults import CHOICES
 from binloc._core.files.yaml_file import read_yaml
-from binloc._play.catalogue import config_files
+from binloc._core.registry.registry import config_files
 
 _BEFORE_KEY = re.compile(r"""\s+(?=[+\w./]+=)(?=(?:[^']*'[^']*')*[^']*$)""")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from binloc._core.contracts import BinlocError, Method, option_specs
 from binloc._core.files.model_file import is_model_file, read_model_choice
-from binloc._core.registry.registry import METHOD_KINDS, method_class, registry
-from binloc._play.catalogue import config_files, scenario_options, world_name
+from binloc._core.registry.registry import METHOD_KINDS, config_files, method_class, preset, registry
+from binloc._play.catalogue import scenario_options, world_name
 
 GROUPS = ("scenario", *METHOD_KINDS)
 
@@ -20,8 +20,9 @@ def group_option(group: str, choice: str) -> dict[str, Any]:
     if group == "model" and is_model_file(choice):
         return read_model_choice(choice)
     if group != "scenario":
-        method = class_of(group, choice)
-        return {"name": choice, **(_defaults(method) if method else {})}
+        options = preset(group, choice) or {"name": choice}
+        method = class_of(group, options["name"])
+        return {"name": options["name"], **(_defaults(method) if method else {}), **options}
     options = scenario_options(choice)
     if isinstance(options.get("model"), str):
         options["model"] = {"name": options["model"]}

@@ -11,7 +11,7 @@ from binloc._apps.tracking.provenance import Provenance
 from binloc._apps.tracking.record import Record, run_name
 from binloc._core.contracts import BinlocError, NotApplicable, World, method_settings, option, option_specs
 from binloc._core.files.digests import digest
-from binloc._core.registry.registry import build_method
+from binloc._core.registry.registry import METHOD_KINDS, build_method
 from binloc._play.catalogue import build_scenario, scenario_settings
 from binloc._play.loop import Setup, build_setup
 from binloc._results.runs import RunOptions
@@ -69,7 +69,7 @@ def build_job(config: Mapping[str, Any], scenarios: Scenarios, tuning: bool = Fa
     """Bad input raises. `scenarios` keeps those already built, since a replay reads files and fits a model."""
     options = _options(config)
     seed = options.seed + TUNING_SEEDS * tuning
-    recipe = {key: config[key] for key in ("scenario", "model", "estimator", "planner")} | {"seed": seed}
+    recipe = {key: config[key] for key in ("scenario", *METHOD_KINDS)} | {"seed": seed}
     record = Record(
         name=" ".join(f"{key}={value}" for key, value in config["overrides"].items()) or "the default job",
         settings=recipe,
@@ -84,7 +84,9 @@ def build_job(config: Mapping[str, Any], scenarios: Scenarios, tuning: bool = Fa
         scenario = scenarios[key]
         recipe["model"] = _model(config, scenario)
         try:
-            setup = build_setup(scenario, config["estimator"], config["planner"], recipe["model"], seed)
+            setup = build_setup(
+                scenario, config["estimator"], config["planner"], recipe["model"], seed, config["fusion"]
+            )
         except NotApplicable as reason:
             return Job(_not_applicable(record, scenario, str(reason)), options)
     except BinlocError:

@@ -32,7 +32,8 @@ class Record:
     code: dict[str, str] = field(default_factory=dict)
     experiment: str | None = None
     metrics: dict[str, float] = field(default_factory=dict)
-    ranking: tuple[str, int] = Ranking()
+    ranking: tuple[str, int, int | None] = Ranking()
+    labels: dict[str, str] = field(default_factory=dict)
     reason: str | None = None
     cpu: str = field(default_factory=cpu_name)
     start_time: float = field(default_factory=time.time)

@@ -129,6 +129,7 @@ class Store:
             run_id=run.info.run_id,
             name=record.name,
             settings=record.settings,
+            labels=record.labels,
             trials=record.trials,
             ranking=Ranking(*record.ranking),
             metrics=record.metrics,

@@ -49,6 +49,19 @@ class Flight:
         return np.asarray(waypoint + offset * (left / distance))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """The radio between agents that have no centre.
+
+    Each round a message reaches an agent within `reach` metres, unless it is among the share `loss` that are
+    lost. An agent may send `byte_budget` bytes in a round, to all the others together.
+    """
+
+    reach: float = math.inf
+    loss: float = 0.0
+    byte_budget: int | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """What estimators and planners are told.
@@ -60,6 +73,13 @@ class Problem:
     source_speed, source_drift: a moving source keeps this speed in m/s on an unknown heading,
         and wanders by this many metres along each axis per square root of a second.
     evidence: for measured data, a calibrated likelihood that estimators may use in place of `model`'s.
+    threshold_range: the lowest and the highest threshold that a planner may set; None where they are fixed.
+    stuck_chance: the chance that any one sensor always reports a detection.
+    source_counts: the chances of 0, 1, 2, ... sources, whose signals add; None where there is surely one.
+    cells: for a search on a lattice, its cells along each axis of the area. The source stands in the middle of
+        one, an agent moves by one cell along one axis in a round, and entering the source's cell ends the trial.
+    places: the only positions (count, dimension) at which readings can be taken, if there are such.
+    network: how agents reach each other where they have no centre.
     """
 
     prior: Prior
@@ -69,6 +89,12 @@ class Problem:
     source_speed: float = 0.0
     source_drift: float = 0.0
     evidence: Evidence | None = None
+    threshold_range: tuple[float, float] | None = None
+    stuck_chance: float = 0.0
+    source_counts: tuple[float, ...] | None = None
+    cells: tuple[int, ...] | None = None
+    places: Array | None = None
+    network: Network | None = None
 
     @property
     def area(self) -> Box:

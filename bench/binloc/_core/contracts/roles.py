@@ -4,10 +4,11 @@ The harness copies the configured method for every trial or batch, so state may 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from binloc._core.contracts.arrays import Array
 from binloc._core.contracts.belief import Belief
@@ -23,6 +24,13 @@ class _Role(Method, ABC):
     def memory(self, problem: Problem) -> int:
         """Rough bytes that one trial holds. It sets the batch size, and refuses a run that cannot fit."""
         return 0
+
+    def prepare(self, problem: Problem) -> Any:
+        """Costly set-up, done once in each process. Every copy finds the result as `self.shared`: only read it."""
+
+    def diagnostics(self) -> Mapping[str, ArrayLike]:
+        """Named numbers about a trial as it ends, each (trials,) in a batch. They become columns and metrics."""
+        return {}
 
 
 class _OneTrial(_Role):
@@ -66,6 +74,10 @@ class Planner(_OneTrial):
     def waypoints(self, belief: Belief, team: Team) -> Array:
         """A waypoint for each agent: (agents, dimension)."""
 
+    def thresholds(self, belief: Belief, team: Team) -> Array | None:
+        """Asked after `waypoints`: each agent's threshold (agents,) where they can be tuned. None keeps them."""
+        return None
+
 
 class BatchPlanner(_Batch):
     """A planner that steps many trials at once."""
@@ -75,6 +87,10 @@ class BatchPlanner(_Batch):
     @abstractmethod
     def waypoints(self, belief: Belief, team: Team) -> Array:
         """A waypoint for each agent of each trial: (trials, agents, dimension)."""
+
+    def thresholds(self, belief: Belief, team: Team) -> Array | None:
+        """Asked after `waypoints`: the thresholds (trials, agents) where they can be tuned. None keeps them."""
+        return None
 
 
 AnyEstimator: TypeAlias = Estimator | BatchEstimator

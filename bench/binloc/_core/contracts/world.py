@@ -28,6 +28,7 @@ class Rules:
         scored_rounds: A trial's error is its RMS over this many final rounds.
         trials: The number of trials, in a world that has only so many.
         largest_batch: How many trials can be played together, which means that they share one `Problem`.
+        cases: If trials are not independent: trial i is of case i modulo this, and intervals resample the cases.
     """
 
     readings: Array
@@ -37,6 +38,7 @@ class Rules:
     scored_rounds: int = 1
     trials: int | None = None
     largest_batch: int = 500
+    cases: int | None = None
 
 
 @dataclass
@@ -47,7 +49,8 @@ class World(Method, ABC, label="scenario"):
     a planner steers. The class's `name` is the world's; an instance's is its scenario's, by default the same.
 
     Attributes:
-        source: Where each trial's source is at the latest reading: (trials, dimension).
+        source: Where each trial's source is at the latest reading: (trials, dimension). With several, it is
+            (trials, most, dimension), and NaN for those that a trial lacks.
         team: Where the agents are, and the time: positions (trials, agents, dimension).
         ended: The trials (trials,) that are over before their last round. Once set, an entry stays set.
         distance_flown: The mean over agents, in metres: (trials,).
@@ -84,6 +87,13 @@ class World(Method, ABC, label="scenario"):
     @abstractmethod
     def fly(self, waypoints: Array) -> None:
         """Move `team` towards the waypoints (trials, agents, dimension), as far as the world allows."""
+
+    def tune(self, thresholds: Array) -> None:
+        """Set each agent's threshold (trials, agents) for its next readings. A world with fixed ones ignores it."""
+
+    def links(self) -> Array:
+        """With a `Problem.network`: whether a message would get through in this round, (trials, from, to)."""
+        raise NotImplementedError
 
     def scores(self, belief: Belief) -> Mapping[str, Array]:
         """The world's own numbers (trials,) by name. Each becomes a per-trial column and a metric."""

@@ -1,13 +1,12 @@
-"""Numba decorators and argument types for kernels.
-
-Numba's cache watches only a kernel's own file, so touch the kernels' files after editing what they call.
-"""
+"""Numba decorators and argument types for kernels."""
 
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
 
 from numba import njit, types
+
+from binloc._core.kernels.disk_cache import keep_on_disk
 
 _OWN_KERNELS: list[Callable[[], Any]] = []
 
@@ -35,7 +34,15 @@ def kernel(*arguments: Any, fastmath: bool | set[str] = False) -> Callable[[Call
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled = cache(lambda: njit(arguments or None, cache=True, error_model="numpy", fastmath=fastmath)(function))
+        @cache
+        def compiled() -> Any:
+            dispatcher = njit(error_model="numpy", fastmath=fastmath)(function)
+            keep_on_disk(dispatcher)
+            if arguments:
+                dispatcher.compile(arguments)
+                dispatcher.disable_compile()
+            return dispatcher
+
         if function.__module__.startswith("binloc."):
             _OWN_KERNELS.append(compiled)
         return wraps(function)(lambda *values: compiled()(*values)) if arguments else compiled()

@@ -6,7 +6,7 @@ from typing import Any
 
 import pluggy
 
-from binloc._core.contracts import AnyEstimator, AnyPlanner, DetectionModel, World
+from binloc._core.contracts import AnyEstimator, AnyPlanner, DetectionModel, Fusion, World
 
 hookspec = pluggy.HookspecMarker("binloc")
 hookimpl = pluggy.HookimplMarker("binloc")
@@ -31,6 +31,12 @@ def binloc_planners() -> Iterable[type[AnyPlanner]]:
 
 
 @hookspec
+def binloc_fusion() -> Iterable[type[Fusion]]:
+    """Fusion rules. Each becomes `fusion=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
 def binloc_worlds() -> Iterable[type[World]]:
     """World classes. A scenario chooses one by its key `world`, and `scenario=NAME` plays it with its defaults."""
     raise NotImplementedError
@@ -38,7 +44,7 @@ def binloc_worlds() -> Iterable[type[World]]:
 
 @hookspec
 def binloc_config_folders() -> Iterable[Path]:
-    """Folders that hold `scenario/NAME.yaml` and `experiment/NAME.yaml`."""
+    """Folders that hold `scenario/NAME.yaml`, `experiment/NAME.yaml` and presets such as `estimator/NAME.yaml`."""
     raise NotImplementedError
 
 

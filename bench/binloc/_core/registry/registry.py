@@ -18,9 +18,10 @@ import pluggy
 
 from binloc._core.contracts import BinlocError, Method, option_specs, unknown_choice
 from binloc._core.files.model_file import is_model_file, read_model_choice
+from binloc._core.files.yaml_file import read_yaml
 from binloc._core.registry import hooks
 
-METHOD_KINDS = ("model", "estimator", "planner")
+METHOD_KINDS = ("model", "estimator", "planner", "fusion")
 PLUGIN_KINDS = (*METHOD_KINDS, "world")
 CONFIG_KINDS = ("scenario", "experiment")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
@@ -72,7 +73,7 @@ class Registry:
         if not found:
             lacking = [_what_is_missing(method) for method in _classes_in(sys.modules[name])]
             raise BinlocError(
-                " ".join([f"{path.name} defines no complete model, estimator, planner or world class.", *lacking])
+                " ".join([f"{path.name} defines no complete plugin class, such as an estimator.", *lacking])
             )
         for method in found:
             _require_well_formed(method, method.kind)
@@ -116,12 +117,12 @@ class Registry:
             return list(self._manager.subset_hook_caller(hook, others)())
 
         for kind in PLUGIN_KINDS:
-            for method in (method for reply in ask(f"binloc_{kind}s") for method in reply):
+            for method in (method for reply in ask(hook_name(kind)) for method in reply):
                 _require_well_formed(method, kind)
                 yield kind, method.name, method
         for folder in (folder for reply in ask("binloc_config_folders") for folder in reply):
-            for kind in CONFIG_KINDS:
-                yield from ((kind, path.stem, path) for path in sorted(Path(folder, kind).glob("*.yaml")))
+            for group in (*CONFIG_KINDS, *METHOD_KINDS):
+                yield from ((_shelf(group), path.stem, path) for path in sorted(Path(folder, group).glob("*.yaml")))
         for name, function in (item for reply in ask("binloc_metrics") for item in reply.items()):
             require_plain_name("metric", name)
             yield "metric", name, function
@@ -135,9 +136,32 @@ class Registry:
             self.problems.append(message)
 
 
+def hook_name(kind: str) -> str:
+    return "binloc_fusion" if kind == "fusion" else f"binloc_{kind}s"
+
+
 def methods_in(module: types.ModuleType) -> list[type[Method]]:
     """The public, concrete method classes that a module itself defines."""
     return [method for method in _classes_in(module) if not inspect.isabstract(method)]
+
+
+def config_files(group: str) -> dict[str, Path]:
+    """Scenarios, experiments or presets by name: from plugins, then from `conf/GROUP/` and `GROUP/` in this folder."""
+    files = {name: entry.value for name, entry in registry().entries(_shelf(group)).items()}
+    for folder in (Path("conf", group), Path(group)):
+        files |= {path.stem: path.resolve() for path in sorted(folder.glob("*.yaml"))}
+    return files
+
+
+def preset(kind: str, name: Any) -> dict[str, Any] | None:
+    """The method's `name` and options in the preset file of this name. A method keeps its own name."""
+    if not isinstance(name, str) or registry().is_claimed(kind, name) or name not in (files := config_files(kind)):
+        return None
+    return read_yaml(files[name])
+
+
+def _shelf(group: str) -> str:
+    return f"{group} preset" if group in METHOD_KINDS else group
 
 
 def _classes_in(module: types.ModuleType) -> list[type[Method]]:
@@ -156,7 +180,7 @@ def require_plain_name(kind: str, name: object) -> None:
 
 def _require_well_formed(method: Any, kind: str) -> None:
     if not (inspect.isclass(method) and issubclass(method, Method) and method.kind == kind):
-        raise BinlocError(f"binloc_{kind}s() must return {kind} classes, not {method!r}.")
+        raise BinlocError(f"{hook_name(kind)}() must return {kind} classes, not {method!r}.")
     require_plain_name(kind, method.name)
     if inspect.isabstract(method):
         raise BinlocError(_what_is_missing(method))
@@ -190,13 +214,15 @@ def registry() -> Registry:
 
 
 def build_method(kind: str, choice: Any) -> Any:
-    """A method from its name, a `.py` or model file, a mapping of `name` and options, a class or an instance."""
+    """A method from its name, a preset, a `.py` or model file, a mapping of `name` and options, a class or an instance."""
     if kind == "model" and is_model_file(choice):
         choice = read_model_choice(choice)
     if isinstance(choice, str | Path):
         choice = {"name": str(choice)}
     if isinstance(choice, Mapping):
         options = dict(choice)
+        if stored := preset(kind, options.get("name")):
+            options = stored | options | {"name": stored.get("name", "")}
         return method_class(kind, options.pop("name", "")).from_options(options)
     owner = choice if inspect.isclass(choice) else type(choice)
     if getattr(owner, "kind", None) != kind:

@@ -9,7 +9,10 @@ from binloc._results.result import Ranking, Result
 
 @dataclass(frozen=True, kw_only=True)
 class StoredRun:
-    """`start_time` is in seconds since the epoch. `fingerprint` changes with the settings, the code or a version."""
+    """`start_time` is in seconds since the epoch. `fingerprint` changes with the settings, the code or a version.
+
+    `labels` holds the preset that each kind of method came from, if any, and under `run` the user's own label.
+    """
 
     run_id: str
     name: str
@@ -21,6 +24,7 @@ class StoredRun:
     start_time: float
     experiment: str | None
     fingerprint: str
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

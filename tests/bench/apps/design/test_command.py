@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from binloc._apps.cli import main
-from binloc._play.catalogue import config_files
+from binloc._core.registry.registry import config_files
 
 SIMULATED = sorted(set(config_files("scenario")) - {"replay"})
 

@@ -35,7 +35,7 @@ def test_a_file_may_reuse_a_built_in_name_without_replacing_it(tmp_path):
     [
         ("import no_such_module", "mine.py failed to load: ModuleNotFoundError"),
         ("import binloc\nclass Half(binloc.Estimator): ...", "Half must define update"),
-        ("x = 1", "defines no complete model, estimator, planner or world"),
+        ("x = 1", "defines no complete plugin class"),
         (PLANNER.format(name="Bad", step=1.0, extra="name = '<script>alert(1)</script>'"), "is refused"),
         (PLANNER.format(name="Bad", step=1.0, extra="name = '=1+1'"), "is refused"),
     ],

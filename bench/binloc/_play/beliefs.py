@@ -1,0 +1,60 @@
+"""Stacks and copies beliefs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from binloc._core.contracts import Array, Belief, Problem, Support
+
+_GAUSSIAN_POINTS = 256
+
+
+class BeliefStack(Belief):
+    """A batch of beliefs that were made one by one, and may differ in kind."""
+
+    def __init__(self, rows: Sequence[Belief]) -> None:
+        self.rows = list(rows)
+        shared = [name for name in rows[0].parameters if all(name in row.parameters for row in rows)]
+        super().__init__(
+            [row.mean for row in rows],
+            [row.covariance for row in rows],
+            mode=[row.mode for row in rows],
+            support=self._padded_support,
+            parameters={name: [row.parameters[name] for row in rows] for name in shared},
+        )
+
+    def __getitem__(self, trial: int) -> Belief:
+        return self.rows[trial]
+
+    def sample(self, count: int) -> Array:
+        return np.stack([row.sample(count) for row in self.rows])
+
+    def _padded_support(self) -> Support | None:
+        if not any(row.support for row in self.rows):
+            return None
+        even = np.full(_GAUSSIAN_POINTS, 1 / _GAUSSIAN_POINTS)
+        parts = [row.support or Support(row.sample(_GAUSSIAN_POINTS), even) for row in self.rows]
+        shape = (len(parts), max(len(part.weights) for part in parts), self.mean.shape[-1])
+        points, weights, cell = np.zeros(shape) + self.mean[:, None], np.zeros(shape[:2]), np.zeros(shape)
+        for row, part in enumerate(parts):
+            used = np.s_[row, : len(part.weights)]
+            points[used], weights[used], cell[used] = part.points, part.weights, 0 if part.cell is None else part.cell
+        return Support(points, weights, cell if cell.any() else None)
+
+
+def prior_belief(problem: Problem) -> Belief:
+    return Belief(problem.prior.mean, problem.prior.covariance)
+
+
+def snapshot(belief: Belief) -> Belief:
+    """A copy that stays valid after the estimator's next update."""
+    held = belief.support
+    return Belief(
+        belief.mean.copy(),
+        belief.covariance.copy(),
+        mode=belief.mode.copy(),
+        support=held
+        and Support(held.points.copy(), held.weights.copy(), None if held.cell is None else held.cell.copy()),
+        entropy=None if belief.entropy is None else belief.entropy.copy(),
+        parameters={name: value.copy() for name, value in belief.parameters.items()},
+    )

@@ -1,0 +1,1 @@
+"""Fusion rules: what agents with no centre tell each other."""
