@@ -34,7 +34,7 @@ class Provenance:
 
     @classmethod
     def of_settings(cls, settings: Mapping[str, Any]) -> "Provenance":
-        entries = (registry().entries(kind).get(settings[kind]["name"]) for kind in METHOD_KINDS)
+        entries = (registry().entries(kind).get(settings[kind]["name"]) for kind in METHOD_KINDS if kind in settings)
         return cls._of([entry.value for entry in entries if entry], settings)
 
     @classmethod

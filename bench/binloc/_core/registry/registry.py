@@ -146,7 +146,7 @@ def methods_in(module: types.ModuleType) -> list[type[Method]]:
 
 
 def config_files(group: str) -> dict[str, Path]:
-    """Scenarios, experiments or presets by name: from plugins, then from `conf/GROUP/` and `GROUP/` in this folder."""
+    """A group's files by name: from plugins, then from `conf/GROUP/` and `GROUP/` in this folder."""
     files = {name: entry.value for name, entry in registry().entries(_shelf(group)).items()}
     for folder in (Path("conf", group), Path(group)):
         files |= {path.stem: path.resolve() for path in sorted(folder.glob("*.yaml"))}
