@@ -11,6 +11,7 @@ defaults:
 # Without a name, these are changes to the model that the scenario says a team knows.
 model: {}
 experiment: null
+label: null
 trials: 1000
 seed: 0
 workers: 1

@@ -9,7 +9,15 @@ from pathlib import Path
 
 from binloc._core.contracts import BinlocError, option_specs, unknown_choice
 from binloc._core.files.yaml_file import read_yaml
-from binloc._core.registry.registry import CONFIG_KINDS, PLUGIN_KINDS, Entry, config_files, registry
+from binloc._core.registry.registry import (
+    CONFIG_KINDS,
+    METHOD_KINDS,
+    PLUGIN_KINDS,
+    Entry,
+    config_files,
+    preset,
+    registry,
+)
 from binloc._play.catalogue import scenario_options
 from binloc._play.scenario import Scenario
 
@@ -45,7 +53,22 @@ def _section(kind: str) -> dict[str, str]:
         return {
             name: f"  {name}: {_purpose(kind, path)}".rstrip(": ") for name, path in sorted(config_files(kind).items())
         }
-    return {name: _described(name, entry) for name, entry in registry().entries(kind).items()}
+    classes = {name: _described(name, entry) for name, entry in registry().entries(kind).items()}
+    files = config_files(kind) if kind in METHOD_KINDS else {}
+    return classes | {name: _preset(kind, name) for name in sorted(files.keys() - classes.keys())}
+
+
+def _preset(kind: str, name: str) -> str:
+    try:
+        options = dict(preset(kind, name) or {})
+    except BinlocError as error:
+        return f"  {name}: (broken) {error}"
+    method = options.pop("name", "")
+    return "\n".join([f"  {name}: a preset of {method}", *(f"    {key}={_shown(v)}" for key, v in options.items())])
+
+
+def _shown(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=repr)
 
 
 def _purpose(kind: str, path: Path) -> str:
@@ -67,6 +90,6 @@ def _described(name: str, entry: Entry) -> str:
 
 def _options(owner: type, indent: str) -> Iterator[str]:
     for name, spec in option_specs(owner).items():
-        default = spec.default if isinstance(spec.default, str) else json.dumps(spec.default, default=repr)
+        default = _shown(spec.default)
         valid = f"({spec.valid})" if spec.limits or spec.choices else ""
         yield f"{indent}{f'{name}={default}':<26} {' '.join(filter(None, (spec.help, valid)))}".rstrip()

@@ -12,7 +12,7 @@ from binloc._apps.sweep.overrides import Choices, expand, is_for_hydra, key_of, 
 from binloc._core.contracts import BinlocError, Configurable, option, option_specs, unknown_choice
 from binloc._core.defaults import CHOICES
 from binloc._core.files.yaml_file import read_yaml
-from binloc._core.registry.registry import config_files
+from binloc._core.registry.registry import config_files, preset
 
 _BEFORE_KEY = re.compile(r"""\s+(?=[+\w./]+=)(?=(?:[^']*'[^']*')*[^']*$)""")
 
@@ -78,7 +78,7 @@ def _drop_options_of_others(jobs: list[Choices], kind: str, note: Callable[[str]
     by_method = defaultdict(list)
     for job in jobs:
         by_method[str(value_of(kind, job[kind])) if kind in job else CHOICES[kind]].append(job)
-    classes = {name: class_of(kind, name) for name in by_method if name}
+    classes = {name: class_of(kind, (preset(kind, name) or {}).get("name", name)) for name in by_method if name}
     options = {name: {f"{kind}.{key}" for key in option_specs(found)} for name, found in classes.items() if found}
     for key in sorted(set().union(*options.values())):
         lacking = [name for name, own in options.items() if key not in own]

@@ -12,7 +12,7 @@ GROUPS = ("scenario", *METHOD_KINDS)
 
 
 def choices(group: str) -> list[str]:
-    return sorted(registry().entries(group) if group in METHOD_KINDS else config_files(group))
+    return sorted({*(registry().entries(group) if group in METHOD_KINDS else ()), *config_files(group)})
 
 
 def group_option(group: str, choice: str) -> dict[str, Any]:

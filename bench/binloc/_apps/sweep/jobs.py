@@ -8,7 +8,7 @@ from typing import Any
 from binloc._apps.sweep.composer import Composer
 from binloc._apps.sweep.experiments import sweep_jobs
 from binloc._apps.tracking.provenance import Provenance
-from binloc._apps.tracking.record import Record, run_name
+from binloc._apps.tracking.record import Record, labels_of, run_name
 from binloc._core.contracts import BinlocError, NotApplicable, World, method_settings, option, option_specs
 from binloc._core.files.digests import digest
 from binloc._core.registry.registry import METHOD_KINDS, build_method
@@ -76,6 +76,7 @@ def build_job(config: Mapping[str, Any], scenarios: Scenarios, tuning: bool = Fa
         config=recipe,
         trials=options.trials,
         fingerprint=digest(recipe),
+        labels=labels_of(config["overrides"], config["label"]),
         experiment=config["experiment"] and Path(str(config["experiment"])).stem,
     )
     try:
@@ -98,10 +99,10 @@ def build_job(config: Mapping[str, Any], scenarios: Scenarios, tuning: bool = Fa
     record = replace(
         record,
         kind="tuning" if tuning else "ranked",
-        name=("tuning: " if tuning else "") + _name(settings, config),
+        name=("tuning: " if tuning else "") + _name(settings, config, record.labels),
         settings=settings,
         trials=len(trials),
-        fingerprint=provenance.fingerprint(settings, trials),
+        fingerprint=provenance.fingerprint(settings, trials, record.labels),
         versions=provenance.versions,
         code=provenance.code,
     )
@@ -125,14 +126,14 @@ def _not_applicable(record: Record, scenario: World, reason: str) -> Record:
     steered = scenario.problem().flight and settings["planner"]["name"] != "none"
     settings["estimator"] = method_settings(build_method("estimator", settings["estimator"]))
     settings["planner"] = method_settings(build_method("planner", settings["planner"])) if steered else {"name": "none"}
-    name, fingerprint = run_name(settings), digest([settings, reason])
+    name, fingerprint = run_name(settings, (), record.labels), digest([settings, reason, record.labels])
     return replace(record, kind="not_applicable", name=name, settings=settings, fingerprint=fingerprint, reason=reason)
 
 
-def _name(settings: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+def _name(settings: Mapping[str, Any], config: Mapping[str, Any], labels: Mapping[str, str]) -> str:
     changes = [
         f"{key if key.startswith('scenario.model') else key.removeprefix('scenario.')}={value}"
         for key, value in config["overrides"].items()
         if key.startswith(("scenario.", "model", "seed")) and not key.endswith(_UNNAMED)
     ]
-    return run_name(settings, changes)
+    return run_name(settings, changes, labels)

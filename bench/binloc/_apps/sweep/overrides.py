@@ -54,7 +54,7 @@ def value_of(key: str, text: str) -> Any:
 
 
 def is_text(key: str) -> bool:
-    return key in (*GROUPS, "experiment") or key.endswith((".name", ".purpose", ".path"))
+    return key in (*GROUPS, "experiment", "label") or key.endswith((".name", ".purpose", ".path"))
 
 
 def as_lines(job: Choices) -> list[str]:

@@ -52,10 +52,10 @@ class Provenance:
             code[f"file {path}"] = files_digest([Path(path)])
         return cls(versions, code)
 
-    def fingerprint(self, settings: Mapping[str, Any], trials: range) -> str:
+    def fingerprint(self, settings: Mapping[str, Any], trials: range, labels: Mapping[str, str]) -> str:
         if settings["scenario"].get("digest"):  # Measured data is known by that, and may move.
             settings = {**settings, "scenario": settings["scenario"] | {"path": None}}
-        return digest([settings, trials.start, trials.stop, self.versions, self.code])
+        return digest([settings, trials.start, trials.stop, self.versions, self.code, labels])
 
 
 @cache

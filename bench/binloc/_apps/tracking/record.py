@@ -10,12 +10,13 @@ from typing import Any, Literal
 
 from binloc._apps.tracking.provenance import Provenance, cpu_name
 from binloc._core.contracts import BinlocError, option_specs
-from binloc._core.registry.registry import registry
+from binloc._core.registry.registry import METHOD_KINDS, preset, registry
 from binloc._results.result import Ranking, Result
 
 RECORD_FORMAT = 2
 Kind = Literal["ranked", "tuning", "shard", "not_applicable", "failed"]
 _PARAMETER_LENGTH = 500
+_NONE = {"name": "none"}
 
 
 @dataclass(kw_only=True)
@@ -48,7 +49,7 @@ class Record:
             settings=settings,
             config=settings,
             trials=len(numbers),
-            fingerprint=provenance.fingerprint(settings, range(int(numbers[0]), int(numbers[-1]) + 1)),
+            fingerprint=provenance.fingerprint(settings, range(int(numbers[0]), int(numbers[-1]) + 1), {}),
             versions=provenance.versions,
             code=provenance.code,
         )
@@ -84,10 +85,20 @@ class Record:
         }
 
 
-def run_name(settings: Mapping[str, Any], changes: Sequence[str] = ()) -> str:
-    """Such as 'grid_bayes(cells=50) + d_optimal on paper': options are shown where they are not the default."""
-    pair = [_method_name(kind, settings[kind]) for kind in ("estimator", "planner") if settings[kind]["name"] != "none"]
-    return f"{' + '.join(pair)} on {_with_changes(str(settings['scenario']['name']), changes)}"
+def labels_of(choices: Mapping[str, Any], label: str | None = None) -> dict[str, str]:
+    """The presets among these choices of method, by kind, and under `run` the user's own label."""
+    names = {kind: choices.get(kind) for kind in METHOD_KINDS}
+    names = {kind: name.get("name") if isinstance(name, Mapping) else name for kind, name in names.items()}
+    return {kind: str(name) for kind, name in names.items() if preset(kind, name)} | ({"run": label} if label else {})
+
+
+def run_name(settings: Mapping[str, Any], changes: Sequence[str] = (), labels: Mapping[str, str] | None = None) -> str:
+    """Such as 'grid_bayes(cells=50) + d_optimal on paper', with the options that are not the default or the preset's."""
+    labels = labels or {}
+    kinds = [kind for kind in ("estimator", "planner", "fusion") if settings.get(kind, _NONE)["name"] != "none"]
+    methods = " + ".join(_method_name(kind, settings[kind], labels.get(kind)) for kind in kinds)
+    name = f"{methods} on {_with_changes(str(settings['scenario']['name']), changes)}"
+    return f"{labels['run']}: {name}" if "run" in labels else name
 
 
 def metric_points(result: Result) -> Iterator[tuple[str, float, int]]:
@@ -103,16 +114,16 @@ def metric_points(result: Result) -> Iterator[tuple[str, float, int]]:
             yield name, value, 0
 
 
-def _method_name(kind: str, settings: Mapping[str, Any]) -> str:
+def _method_name(kind: str, settings: Mapping[str, Any], label: str | None) -> str:
     entry = registry().entries(kind).get(settings["name"])
+    usual = {key: spec.default for key, spec in (option_specs(entry.value) if entry else {}).items()}
+    usual |= preset(kind, label) or {}
     changed = [
-        f"{key}={_shortened(f'{settings[key]:.6g}' if isinstance(settings[key], float) else str(settings[key]), 20)}"
-        for key, spec in (option_specs(entry.value) if entry else {}).items()
-        if key in settings
-        and repr(settings[key]) != repr(spec.default)
-        and not _same_number(settings[key], spec.default)
+        f"{key}={_shortened(f'{value:.6g}' if isinstance(value, float) else str(value), 20)}"
+        for key, value in settings.items()
+        if key != "name" and key in usual and repr(value) != repr(usual[key]) and not _same_number(value, usual[key])
     ]
-    return _with_changes(settings["name"], changed)
+    return _with_changes(label or settings["name"], changed)
 
 
 def _with_changes(name: str, changes: Sequence[str]) -> str:

@@ -104,3 +104,12 @@ def test_table1_is_within_a_tenth_of_the_papers(cli, store):
     for cells, published in {10: 3.95, 20: 1.96, 30: 1.43, 40: 1.04, 50: 0.84}.items():
         assert metrics[cells]["rms_error_converged"] == pytest.approx(published, rel=0.1)
         assert metrics[cells]["converged_share"] >= 0.95
+
+
+def test_a_preset_and_a_label_name_the_run(run, cli, store, write):
+    write("conf/estimator/fine.yaml", "name: grid_bayes\ncells: 60")
+    assert run("-m", "estimator=fine,sir", "estimator.particles=50", "label=2024").code == 0
+    other, fine = store.runs()
+    assert (fine.settings["estimator"]["cells"], fine.labels) == (60, {"estimator": "fine", "run": "2024"})
+    assert (fine.name, other.labels) == ("2024: fine + d_optimal on paper(rounds=10)", {"run": "2024"})
+    assert "fine: a preset of grid_bayes\n    cells=60" in cli("list", "estimators").out
