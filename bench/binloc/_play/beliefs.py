@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from binloc._core.contracts import Array, Belief, Problem, Support
-
-_GAUSSIAN_POINTS = 256
+from binloc._core.contracts.belief import ListedSource, SourceList, weighted_points
 
 
 class BeliefStack(Belief):
@@ -26,14 +25,26 @@ class BeliefStack(Belief):
     def __getitem__(self, trial: int) -> Belief:
         return self.rows[trial]
 
+    @property
+    def sources(self) -> tuple[ListedSource, ...]:
+        """A row with a shorter list is padded with sources of chance 0."""
+        if not any(isinstance(row, SourceList) for row in self.rows):
+            return super().sources
+        lists = [row.sources for row in self.rows]
+        longest = max(map(len, lists))
+        padded = [[*own, *[(own[0].belief, 0.0)] * (longest - len(own))] for own in lists]
+        return tuple(
+            ListedSource(BeliefStack([belief for belief, _ in slot]), np.array([chance for _, chance in slot]))
+            for slot in zip(*padded, strict=True)
+        )
+
     def sample(self, count: int) -> Array:
         return np.stack([row.sample(count) for row in self.rows])
 
     def _padded_support(self) -> Support | None:
         if not any(row.support for row in self.rows):
             return None
-        even = np.full(_GAUSSIAN_POINTS, 1 / _GAUSSIAN_POINTS)
-        parts = [row.support or Support(row.sample(_GAUSSIAN_POINTS), even) for row in self.rows]
+        parts = [weighted_points(row) for row in self.rows]
         shape = (len(parts), max(len(part.weights) for part in parts), self.mean.shape[-1])
         points, weights, cell = np.zeros(shape) + self.mean[:, None], np.zeros(shape[:2]), np.zeros(shape)
         for row, part in enumerate(parts):
@@ -48,6 +59,8 @@ def prior_belief(problem: Problem) -> Belief:
 
 def snapshot(belief: Belief) -> Belief:
     """A copy that stays valid after the estimator's next update."""
+    if belief.sources[0].belief is not belief:
+        return Belief.from_sources([(snapshot(own), chance) for own, chance in belief.sources])
     held = belief.support
     return Belief(
         belief.mean.copy(),

@@ -1,12 +1,16 @@
-"""What an estimator believes about the source."""
+"""What an estimator believes about the source, or about several."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core.contracts.arrays import Array, read_only, spread_points
+
+MOST_LISTED = 64
+_GAUSSIAN_POINTS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +38,20 @@ def _spread(values: Array, shape: tuple[int, ...]) -> Array:
     return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
+class ListedSource(NamedTuple):
+    """A source that may exist: where it is if it does, and the `chance` that it does, (trials,) in a batch."""
+
+    belief: "Belief"
+    chance: Array
+
+
 class Belief:
     """A `mean` (dimension,) and `covariance`, each with a leading trial axis in a batch. Read-only.
 
     `mode` falls back on the mean. `support` may be a function, called only if someone asks, and
     only before the estimator's next update. `entropy` is given by estimators whose centres are
-    fixed. `parameters` holds estimates of the model options in `Problem.unknown`.
+    fixed. `parameters` holds estimates of the model options in `Problem.unknown`. For a belief about
+    several sources, see `from_sources`.
     """
 
     def __init__(
@@ -86,6 +98,21 @@ class Belief:
         entropy = -(mass * np.log(np.maximum(mass, 1e-300))).sum(axis=-1) if fixed else None
         return Belief(mean, covariance, mode=mode, support=support, entropy=entropy, parameters=parameters)
 
+    @classmethod
+    def from_sources(cls, sources: Sequence[tuple["Belief", ArrayLike]]) -> "Belief":
+        """List sources as pairs of a belief about one source and the chance that this source exists.
+
+        List at least one: a chance of 0 says that it is absent. The result's `mean`, `covariance`, `support` and
+        `sample` are those of a source picked from the list in proportion to the chances, and its `mode` is
+        that of the surest. So a planner that knows of only one source is drawn to all of them.
+        """
+        return SourceList(sources)
+
+    @property
+    def sources(self) -> tuple[ListedSource, ...]:
+        """Pairs of `belief` and `chance`, as given to `from_sources`. A plain belief is one sure source."""
+        return (ListedSource(self, np.ones(self.mean.shape[:-1])),)
+
     @property
     def support(self) -> Support | None:
         """The weighted points, or None for a belief that is only a Gaussian."""
@@ -130,3 +157,61 @@ class Belief:
             entropy=None if self.entropy is None else self.entropy[trial],
             parameters={name: value[trial] for name, value in self.parameters.items()},
         )
+
+
+class SourceList(Belief):
+    """What `Belief.from_sources` makes."""
+
+    def __init__(self, sources: Sequence[tuple[Belief, ArrayLike]]) -> None:
+        if not 1 <= len(sources) <= MOST_LISTED:
+            raise ValueError(f"A belief must list from 1 to {MOST_LISTED} sources, not {len(sources)}.")
+        beliefs = [belief for belief, _ in sources]
+        if not all(isinstance(belief, Belief) and not isinstance(belief, SourceList) for belief in beliefs):
+            raise ValueError("Each listed source needs a plain binloc.Belief of its own.")
+        means = np.array([belief.mean for belief in beliefs])
+        chances = np.empty(means.shape[:-1])
+        for slot, (_, chance) in enumerate(sources):
+            chances[slot] = chance
+        if not (chances.min() >= 0 and chances.max() <= 1):
+            raise ValueError("The chance that a source exists must be between 0 and 1.")
+        self._sources = tuple(ListedSource(b, read_only(chance)) for b, chance in zip(beliefs, chances, strict=True))
+        # If none exists, all count alike.
+        mass = chances + ~chances.any(axis=0)
+        self._shares = mass / mass.sum(axis=0)
+        mean = (self._shares[..., None] * means).sum(axis=0)
+        offset = means - mean
+        about_mean = np.array([belief.covariance for belief in beliefs]) + offset[..., None] * offset[..., None, :]
+        modes, surest = np.array([belief.mode for belief in beliefs]), chances.argmax(axis=0)
+        super().__init__(
+            mean,
+            (self._shares[..., None, None] * about_mean).sum(axis=0),
+            mode=modes[surest, np.arange(len(surest))] if surest.ndim else modes[surest],
+        )
+
+    @property
+    def sources(self) -> tuple[ListedSource, ...]:
+        return self._sources
+
+    @property
+    def support(self) -> Support:
+        if not isinstance(self._support, Support):
+            parts = [weighted_points(source.belief) for source in self._sources]
+            cells = [np.zeros(part.points.shape) if part.cell is None else part.cell for part in parts]
+            weights = [share[..., None] * part.weights for share, part in zip(self._shares, parts, strict=True)]
+            self._support = Support(
+                np.concatenate([part.points for part in parts], axis=-2),
+                np.concatenate(weights, axis=-1),
+                None if all(part.cell is None for part in parts) else np.concatenate(cells, axis=-2),
+            )
+        return self._support
+
+    def __getitem__(self, trial: int) -> Belief:
+        return SourceList([(belief[trial], chance[trial]) for belief, chance in self._sources])
+
+
+def weighted_points(belief: Belief) -> Support:
+    """A belief's support, or equally likely points in place of a Gaussian."""
+    if belief.support:
+        return belief.support
+    points = belief.sample(_GAUSSIAN_POINTS)
+    return Support(points, np.full(points.shape[:-1], 1 / _GAUSSIAN_POINTS))
