@@ -48,7 +48,16 @@ class DispersionModel(DetectionModel):
         law, constants = self._law(dimension)
         return law, constants + (0.0,) * (kernels.CONSTANTS - len(constants))
 
+    def _signal(self, source: Array, sensors: Sensors) -> Array:
+        """The signal in the unit that the compiled law works in."""
+        places, law = self._places(source, sensors), self._padded_law(sensors.position.shape[-1])
+        return np.asarray(kernels.signal(*law, places.reshape(5, -1)).reshape(places.shape[1:]))
+
     def _logs(self, source: Array, sensors: Sensors, *outcomes: bool) -> list[Array]:
+        places, law = self._places(source, sensors), self._padded_law(sensors.position.shape[-1])
+        return [kernels.log_probability(*law, places.reshape(5, -1), bit).reshape(places.shape[1:]) for bit in outcomes]
+
+    def _places(self, source: Array, sensors: Sensors) -> Array:
         source, position = np.asarray(source), sensors.position
         shape, dimension = np.broadcast(source, position).shape[:-1], position.shape[-1]
         places = np.zeros((5, *shape))
@@ -58,5 +67,4 @@ class DispersionModel(DetectionModel):
             np.add(position[..., 2], source[..., 2], out=places[3, ...])
         if self.uses_time:
             places[4] = sensors.time
-        law = self._padded_law(dimension)
-        return [kernels.log_probability(*law, places.reshape(5, -1), outcome).reshape(shape) for outcome in outcomes]
+        return places

@@ -22,8 +22,9 @@ _template = njit(inline="always")
 
 
 @inner
-def _plume(constants: Numbers, place: Numbers, detected: bool, in_space: bool) -> float:
-    wind_east, wind_north, lateral, vertical, taper, initial, log_excess, sharpness, false_alarm, miss = constants
+def _plume_level(constants: Numbers, place: Numbers, in_space: bool) -> float:
+    """The log of the concentration over the model's own threshold."""
+    wind_east, wind_north, lateral, vertical, taper, initial, log_excess = constants[:7]
     east, north, up, mirrored, _ = place
     along, across = east * wind_east + north * wind_north, north * wind_east - east * wind_north
     downwind, upwind = max(along, 0.0), min(along, 0.0)
@@ -37,7 +38,13 @@ def _plume(constants: Numbers, place: Numbers, detected: bool, in_space: bool) -
         level += 0.5 * log(inverse * ground * ground) - min(direct, reflected)
     else:
         level += 0.5 * log(inverse)
-    faithful = normal_cdf(level * (sharpness if detected else -sharpness))
+    return float(level)
+
+
+@inner
+def _plume(constants: Numbers, place: Numbers, detected: bool, in_space: bool) -> float:
+    sharpness, false_alarm, miss = constants[7:]
+    faithful = normal_cdf(_plume_level(constants, place, in_space) * (sharpness if detected else -sharpness))
     return log((false_alarm if detected else miss) + (1 - false_alarm - miss) * faithful)
 
 
@@ -52,13 +59,19 @@ def _plume_3d(constants: Numbers, place: Numbers, detected: bool) -> float:
 
 
 @inner
-def _turbulent(constants: Numbers, place: Numbers, detected: bool, in_space: bool) -> float:
-    drift_east, drift_north, decay, size, scale, background = constants[:6]
+def _encounters(constants: Numbers, place: Numbers, in_space: bool) -> float:
+    """The mean number in one reading, from the source alone."""
+    drift_east, drift_north, decay, size, scale = constants[:5]
     east, north, up = place[:3]
     distance = math.sqrt(east * east + north * north + up * up + size * size)
     drift = east * drift_east + north * drift_north
     shape = exp(drift - distance * decay) / distance if in_space else exp_times_k0(drift, distance * decay)
-    hits = background + scale * shape
+    return float(scale * shape)
+
+
+@inner
+def _turbulent(constants: Numbers, place: Numbers, detected: bool, in_space: bool) -> float:
+    hits = constants[5] + _encounters(constants, place, in_space)
     return log(one_minus_exp(-hits)) if detected else max(-hits, LOG_FLOOR)
 
 
@@ -73,13 +86,29 @@ def _turbulent_3d(constants: Numbers, place: Numbers, detected: bool) -> float:
 
 
 @inner
-def _diffusion(constants: Numbers, place: Numbers, detected: bool) -> float:
-    scale, threshold, diffusivity, start, height = constants[:5]
+def _diffused(constants: Numbers, place: Numbers) -> float:
+    """The concentration, in units of the sensor's noise."""
+    scale, _, diffusivity, start, height = constants[:5]
     east, north, up, _, time = place
     distance = math.sqrt(east * east + north * north + up * up + height * height)
     sharpness = 1 / math.sqrt(2 * diffusivity * max(time - start, 1e-100))
-    margin = scale * 2 * normal_cdf(-distance * sharpness) / distance - threshold
+    return float(scale * 2 * normal_cdf(-distance * sharpness) / distance)
+
+
+@inner
+def _diffusion(constants: Numbers, place: Numbers, detected: bool) -> float:
+    margin = _diffused(constants, place) - constants[1]
     return log(normal_cdf(margin if detected else -margin))
+
+
+@inner
+def _plume_signal(constants: Numbers, place: Numbers, in_space: bool) -> float:
+    return float(exp(_plume_level(constants, place, in_space)))
+
+
+@inner
+def _diffusion_signal(constants: Numbers, place: Numbers, in_space: bool) -> float:
+    return float(_diffused(constants, place))
 
 
 @_template
@@ -98,10 +127,10 @@ def _add_readings(law: Any, constants: Numbers, axes: Array, readings: Any, out:
 
 
 @_template
-def _fill(law: Any, constants: Numbers, places: Array, detected: bool, out: Array) -> None:
+def _fill(law: Any, constants: Numbers, places: Array, case: bool, out: Array) -> None:
     east, north, up, mirrored, time = places[0], places[1], places[2], places[3], places[4]
     for i in range(len(out)):
-        out[i] = law(constants, (east[i], north[i], up[i], mirrored[i], time[i]), detected)
+        out[i] = law(constants, (east[i], north[i], up[i], mirrored[i], time[i]), case)
 
 
 _LAW = (types.int64, types.UniTuple(types.float64, CONSTANTS))
@@ -143,4 +172,21 @@ def log_probability(law: int, constants: Numbers, places: Array, detected: bool)
         _fill(_turbulent_3d, constants, places, detected, out)
     else:
         _fill(_diffusion, constants, places, detected, out)
+    return out
+
+
+@kernel(*_LAW, own(2), fastmath={"contract"})
+def signal(law: int, constants: Numbers, places: Array) -> Array:
+    """The mean signal for each column of `places`, in the unit that its law works in."""
+    out = np.empty(places.shape[1])
+    if law == PLUME_2D:
+        _fill(_plume_signal, constants, places, False, out)
+    elif law == PLUME_3D:
+        _fill(_plume_signal, constants, places, True, out)
+    elif law == TURBULENT_2D:
+        _fill(_encounters, constants, places, False, out)
+    elif law == TURBULENT_3D:
+        _fill(_encounters, constants, places, True, out)
+    else:
+        _fill(_diffusion_signal, constants, places, False, out)
     return out

@@ -1,7 +1,11 @@
 import math
 from dataclasses import dataclass
 
-from binloc import option
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr
+
+from binloc import Array, Sensors, option
 from binloc_plugins.models._dispersion import DispersionModel
 from binloc_plugins.models._dispersion_kernels import DIFFUSION
 
@@ -25,6 +29,15 @@ class Diffusion(DispersionModel):
 
     fitted = ("release_g_s", "diffusivity", "threshold")
     uses_time = True
+
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """The concentration, in mg/m^3."""
+        return self.noise * self._signal(source, sensors)
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is in mg/m^3."""
+        margin = np.subtract(signal, self.threshold if threshold is None else threshold) / self.noise
+        return log_ndtr(-margin), log_ndtr(margin)
 
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         scale = 1000 * self.release_g_s / (2 * math.pi * self.diffusivity * self.noise)

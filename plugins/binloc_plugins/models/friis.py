@@ -1,8 +1,11 @@
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
-from binloc import Array, RangeModel, option
+from binloc import Array, RangeModel, Sensors, option
+from binloc_plugins.models._signals import squared_range
 
 
 @dataclass
@@ -23,11 +26,19 @@ class Friis(RangeModel):
     fitted = ("power", "altitude", "threshold")
 
     def range_law(self, distance: Array) -> Array:
-        return ndtr(self._margin(distance))
+        return ndtr((self._received(distance**2) - self.threshold) / self.noise)
 
     def log_range_law(self, distance: Array) -> tuple[Array, Array]:
-        margin = self._margin(distance)
+        return self.log_passing(self._received(distance**2))
+
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """The received power, in watts."""
+        return self._received(squared_range(source, sensors))
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is in watts."""
+        margin = np.subtract(signal, self.threshold if threshold is None else threshold) / self.noise
         return log_ndtr(-margin), log_ndtr(margin)
 
-    def _margin(self, distance: Array) -> Array:
-        return (self.power * self.aperture / (distance**2 + self.altitude**2) - self.threshold) / self.noise
+    def _received(self, squared: Array) -> Array:
+        return self.power * self.aperture / (squared + self.altitude**2)

@@ -1,9 +1,13 @@
 import math
 from dataclasses import dataclass
 
-from binloc import BinlocError, option
+import numpy as np
+from numpy.typing import ArrayLike
+
+from binloc import Array, BinlocError, Sensors, option
 from binloc_plugins.models._dispersion import DispersionModel, downwind
 from binloc_plugins.models._dispersion_kernels import PLUME_2D, PLUME_3D
+from binloc_plugins.models._signals import faulty_normal_logs
 
 
 @dataclass
@@ -36,6 +40,16 @@ class GaussianPlume(DispersionModel):
         super().__post_init__()
         if self.false_alarm + self.miss >= 1:
             raise BinlocError("model gaussian_plume: false_alarm and miss must add up to less than 1.")
+
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """The concentration before it fluctuates, in mg/m^3."""
+        return self.threshold * self._signal(source, sensors)
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is in mg/m^3."""
+        cut = np.maximum(self.threshold if threshold is None else threshold, 1e-308)
+        excess = (np.log(np.maximum(signal, 1e-300)) - np.log(cut)) / self.log_spread
+        return faulty_normal_logs(excess, self.false_alarm, self.miss)
 
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         angle = math.radians(self.wind_sd_deg)

@@ -1,9 +1,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from numpy.typing import ArrayLike
 
-from binloc import Array, BinlocError, RangeModel, option
+from binloc import Array, BinlocError, RangeModel, Sensors, option
+from binloc_plugins.models._signals import faulty_normal_logs, squared_range
 
 
 @dataclass
@@ -35,9 +36,16 @@ class LogDistance(RangeModel):
         return np.asarray(np.exp(self.log_range_law(distance)[1]))
 
     def log_range_law(self, distance: Array) -> tuple[Array, Array]:
-        excess = (self.margin - 5 * self.exponent * np.log10(distance**2 + self.height**2)) / self.shadowing
-        faithful = np.log1p(-self.false_alarm - self.miss)
-        with np.errstate(divide="ignore"):
-            miss = np.logaddexp(np.log(self.miss), faithful + log_ndtr(-excess))
-            hit = np.logaddexp(np.log(self.false_alarm), faithful + log_ndtr(excess))
-        return np.minimum(miss, 0), np.minimum(hit, 0)
+        return faulty_normal_logs(self._decibels(distance**2) / self.shadowing, self.false_alarm, self.miss)
+
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """The received power before shadowing, as a multiple of the power at the model's own threshold."""
+        return np.asarray(10 ** (self._decibels(squared_range(source, sensors)) / 10))
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is in dB above the model's own, which is therefore 0."""
+        excess = np.subtract(10 * np.log10(np.maximum(signal, 1e-300)), 0.0 if threshold is None else threshold)
+        return faulty_normal_logs(excess / self.shadowing, self.false_alarm, self.miss)
+
+    def _decibels(self, squared: Array) -> Array:
+        return np.asarray(self.margin - 5 * self.exponent * np.log10(squared + self.height**2))

@@ -1,12 +1,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, hyp1f1
+from numpy.typing import ArrayLike
+from scipy.special import gammainc
 
-from binloc import Array, RangeModel, option
-
-# Below this a Poisson tail is near underflow, and its log is taken from its series.
-_TINY = 1e-280
+from binloc import Array, RangeModel, Sensors, option
+from binloc_plugins.models._signals import poisson_logs, squared_range
 
 
 @dataclass
@@ -29,26 +28,22 @@ class Radiation(RangeModel):
     fitted = ("strength", "background", "height")
 
     def range_law(self, distance: Array) -> Array:
-        return gammainc(self.threshold, self._mean_count(distance))
+        return gammainc(self.threshold, self._mean_count(self._rate(distance**2)))
 
     def log_range_law(self, distance: Array) -> tuple[Array, Array]:
-        mean, count = np.maximum(self._mean_count(distance), 1e-300), self.threshold
-        miss, hit = np.asarray(gammaincc(count, mean)), np.asarray(gammainc(count, mean))
-        log_miss, log_hit = (np.asarray(np.log(np.maximum(chance, _TINY))) for chance in (miss, hit))
-        if (bright := miss < _TINY).any():
-            high = np.asarray(mean)[bright]
-            ratios = np.arange(count - 1, max(count - 1000, 0), -1) / high[:, None]
-            log_miss[bright] = _log_poisson(count - 1, high) + np.log1p(np.cumprod(ratios, axis=1).sum(axis=1))
-        if (faint := hit < _TINY).any():
-            low = np.asarray(mean)[faint]
-            log_hit[faint] = _log_poisson(count, low) + np.log(hyp1f1(1, count + 1, low))
-        return log_miss, log_hit
+        return self.log_passing(self._rate(distance**2))
 
-    def _mean_count(self, distance: Array) -> Array:
-        squared = distance**2 + self.height**2
-        rate = self.strength * np.exp(-self.attenuation * np.sqrt(squared)) / squared
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """Counts per second from the source."""
+        return self._rate(squared_range(source, sensors))
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is the fewest counts in one reading that pass."""
+        return poisson_logs(self._mean_count(signal), self.threshold if threshold is None else threshold)
+
+    def _rate(self, squared: Array) -> Array:
+        slant = squared + self.height**2
+        return np.asarray(self.strength * np.exp(-self.attenuation * np.sqrt(slant)) / slant)
+
+    def _mean_count(self, rate: Array) -> Array:
         return np.asarray(self.exposure * (self.background + rate))
-
-
-def _log_poisson(count: int, mean: Array) -> Array:
-    return np.asarray(count * np.log(mean) - mean - gammaln(count + 1))

@@ -1,9 +1,12 @@
 import math
 from dataclasses import dataclass
 
-from binloc import BinlocError, option
+from numpy.typing import ArrayLike
+
+from binloc import Array, BinlocError, Sensors, option
 from binloc_plugins.models._dispersion import DispersionModel, downwind
 from binloc_plugins.models._dispersion_kernels import TURBULENT_2D, TURBULENT_3D
+from binloc_plugins.models._signals import poisson_logs
 
 
 @dataclass
@@ -26,6 +29,14 @@ class Turbulent(DispersionModel):
     background: float = option(0.0, "Encounters per second with no source.", at_least=0)
 
     fitted = ("release_rate", "diffusivity", "background")
+
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """Encounters per second with the source's particles."""
+        return self._signal(source, sensors) / self.exposure
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The threshold is the fewest encounters in one reading that pass; the model's own is 1."""
+        return poisson_logs((signal + self.background) * self.exposure, 1 if threshold is None else threshold)
 
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         drift = self.wind_speed_m_s / (2 * self.diffusivity)

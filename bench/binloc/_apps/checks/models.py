@@ -7,7 +7,7 @@ import numpy as np
 
 from binloc._apps.checks.faults import Fault, Outputs, calling, finite_array
 from binloc._apps.checks.repeats import TRIALS, Subject
-from binloc._core.contracts import LOG_FLOOR, Array, RangeModel, Readings, Sensors
+from binloc._core.contracts import LOG_FLOOR, Array, DetectionModel, RangeModel, Readings, Sensors
 
 _SOURCES, _SENSORS = 23, 41
 _BROADCAST_FIX = (
@@ -43,6 +43,8 @@ class ModelSubject(Subject):
             "log_likelihood": self._log_likelihood,
             "uses_time": self._uses_time,
         }
+        if type(self.method).log_passing is not DetectionModel.log_passing:
+            checks["signal"] = self._signal
         return checks | ({"range_law": self._range_law} if isinstance(self.method, RangeModel) else {})
 
     def play(self, trials: Sequence[int]) -> list[Outputs]:
@@ -143,6 +145,25 @@ class ModelSubject(Subject):
         if not np.allclose(self._table(), self._probability(self._sources[0], later[:, None]), rtol=1e-9, atol=0):
             fix = "Set uses_time = True on the class, so that readings from different times are not merged."
             raise Fault("uses_time", "probability() depends on sensors.time, which the model does not declare.", fix)
+
+    def _signal(self) -> None:
+        table = self._table()
+        fix = "Give the mean signal from the source alone, in units that add up over sources: watts, not dB."
+        signal = self._call("signal", "signal", source=self._sources[0], sensors=self._sensors[:, None])
+        signal = finite_array(signal, table.shape, "The result of signal()", fix)
+        if signal.min() < 0:
+            raise Fault("signal", f"signal() gave {signal.min():.3g}, which is below 0.", fix)
+        _require_logs_of(table, self._call("log_passing", "signal", signal=signal), "log_passing", "signal")
+        # The threshold's unit is the model's own, so every scale is tried.
+        thresholds = np.geomspace(1e-12, 1e6, 37)[:, None]
+        signals = np.append(0, np.quantile(signal, [0.1, 0.5, 0.9, 1]))
+        fix = "Broadcast threshold with signal, and use it in place of the model's own unless it is None."
+        logs = self._call("log_passing", "signal", signal=signals, threshold=thresholds)
+        miss, hit = finite_array(np.exp(logs), (2, len(thresholds), len(signals)), "exp(log_passing())", fix)
+        if not np.allclose(miss + hit, 1, atol=1e-9):
+            raise Fault("signal", "At another threshold, the two chances of log_passing() do not add up to 1.", fix)
+        if np.diff(hit, axis=0).max() > 1e-12 or np.array_equal(hit[0], hit[-1]):
+            raise Fault("signal", "The chance of passing does not fall as the threshold rises.", fix)
 
     def _range_law(self) -> None:
         table = self._table()

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from binloc._core.contracts.arrays import Array
-from binloc._core.contracts.errors import BinlocError
+from binloc._core.contracts.errors import BinlocError, NotApplicable
 from binloc._core.contracts.method import Method
 from binloc._core.contracts.readings import Readings, Sensors
 
@@ -21,6 +22,9 @@ class DetectionModel(Method, ABC):
 
     `fitted` names the numeric options that calibration may adjust. Set `uses_time` if the
     probability depends on `sensors.time`, so that readings from different times are never merged.
+
+    A model whose bit is a noisy signal cut at a threshold may also write `signal` and `log_passing`. It then
+    works with levels, with thresholds that a planner moves, and with several sources.
     """
 
     kind: ClassVar[str] = "model"
@@ -56,6 +60,18 @@ class DetectionModel(Method, ABC):
             raise BinlocError(f"Model {self.name} gave a log-probability above 0 or NaN; it must be at most 0.")
         return total
 
+    def signal(self, source: Array, sensors: Sensors) -> Array:
+        """The mean signal (...) from one source, without background, in units that add up over sources."""
+        raise _no_signal(self)
+
+    def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
+        """Logs of the chances of falling below a threshold and of passing it, given the total mean `signal`.
+
+        `threshold` is in the model's own units and broadcasts with `signal`. None is the model's own threshold,
+        at which the chance of passing is `probability`. A signal of 0 means that there is no source.
+        """
+        raise _no_signal(self)
+
 
 class RangeModel(DetectionModel):
     """A model that depends on range alone, and so gets the compiled path. Only `range_law` is required."""
@@ -81,6 +97,13 @@ def checked_probability(model: DetectionModel, values: Array) -> Array:
         bad = values[~((values >= 0) & (values <= 1))].flat[0]
         raise BinlocError(f"Model {model.name} returned the probability {bad:g}; it must be between 0 and 1.")
     return values
+
+
+def _no_signal(model: DetectionModel) -> NotApplicable:
+    return NotApplicable(
+        f"Model {model.name} gives only the chance of a detection, with no signal behind it. "
+        "Choose another model, or write its signal() and log_passing()."
+    )
 
 
 def _logs(probability: Array) -> tuple[Array, Array]:
