@@ -6,6 +6,7 @@ import numpy as np
 from binloc import Array, BatchPlanner, Belief, BinlocError, Problem, Readings, Team, option
 from binloc.kernels import Likelihood
 from binloc_plugins.planners._infotaxis_kernels import choose_moves
+from binloc_plugins.planners._one_step import LatticeInfotaxis
 from binloc_plugins.planners._outlook import BelievedModels, Pilot
 
 _DEFAULT_STEPS = (1 / 40, 1 / 10, 1 / 3)
@@ -19,6 +20,7 @@ class Infotaxis(BatchPlanner):
 
     That fall is the mutual information between the source and the team's joint outcome. Agents
     choose in turn, each allowing for the nearest three that have chosen, among staying and a step along each axis.
+    On a lattice the moves are the lattice's, finding the source leaves no entropy, and the options play no part.
     """
 
     steps: list[float] | None = option(
@@ -28,6 +30,8 @@ class Infotaxis(BatchPlanner):
     interval: float = option(0.2, "Time between decisions, in the agents' time constants.", at_least=0)
 
     def memory(self, problem: Problem) -> int:
+        if problem.cells:
+            return LatticeInfotaxis().memory(problem)
         agents = len(problem.flight.start) if problem.flight else 0
         moves = 2 + 2 * problem.dimension * len(self.steps or _DEFAULT_STEPS)
         return 8 * self.samples * (agents * moves + 16)
@@ -35,8 +39,13 @@ class Infotaxis(BatchPlanner):
     def require(self, problem: Problem) -> None:
         if self.steps == []:
             raise BinlocError("planner infotaxis: steps needs at least one length, such as [5].")
+        if problem.cells:
+            LatticeInfotaxis().require(problem)
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
+        self._on_lattice = LatticeInfotaxis() if problem.cells else None
+        if self._on_lattice:
+            return self._on_lattice.start(problem, rngs)
         assert problem.flight is not None
         self.problem, self._flight = problem, problem.flight
         self._steps = np.array(self.steps or problem.area.size.max() * np.array(_DEFAULT_STEPS))
@@ -46,6 +55,8 @@ class Infotaxis(BatchPlanner):
         self._round, self._targets = 0, np.tile(self._flight.start, (len(rngs), 1, 1))
 
     def waypoints(self, belief: Belief, team: Team) -> Array:
+        if self._on_lattice:
+            return self._on_lattice.waypoints(belief, team)
         if self._round % self._rounds_between == 0:
             self._targets = self._best_places(belief, team)
         self._round += 1
