@@ -30,6 +30,7 @@ from binloc._core.contracts import (
     Team,
     World,
     option,
+    shared,
 )
 from binloc._core.registry.hooks import hookimpl
 from binloc._core.registry.registry import methods_in
@@ -79,5 +80,6 @@ __all__ = [
     "methods_in",
     "option",
     "run",
+    "shared",
     "trace",
 ]

@@ -16,5 +16,6 @@ trials: 1000
 seed: 0
 workers: 1
 time_limit: 300
+debug: false
 shards: 1
 rerun: false

@@ -40,7 +40,7 @@ def run(
     """
     options = RunOptions(trials, seed, workers, time_limit)
     setup = build_setup(scenario, estimator, planner, model, options.seed, fusion)
-    result = run_setup(setup, range(setup.rules.trials or options.trials), options.workers, options.time_limit)
+    result = run_setup(setup, range(setup.rules.trials or options.trials), options)
     issue_warnings(result)
     return result
 
@@ -64,13 +64,17 @@ def compare(
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One round of one trial: the truth, the agents, the readings that arrived and the belief after them."""
+    """One round of one trial: the truth, the agents, the readings that arrived and the belief after them.
+
+    With no centre, `beliefs` holds each agent's own, and `belief` is the first of them.
+    """
 
     time: float
     source: Array
     agents: Array
     readings: Readings
     belief: Belief
+    beliefs: tuple[Belief, ...] = ()
 
 
 def trace(
@@ -86,6 +90,13 @@ def trace(
     """Every round of one trial, exactly as `run` plays it. A method's error is raised, not scored."""
     rounds = closed_loop(build_setup(scenario, estimator, planner, model, seed, fusion), [trial], Clock())
     return [
-        Frame(team.time, episode.source[0], team.position[0], readings[0, readings.weight[0] > 0], snapshot(belief[0]))
-        for episode, team, readings, belief in rounds
+        Frame(
+            team.time,
+            episode.source[0],
+            team.position[0],
+            readings[0, readings.weight[0] > 0],
+            snapshot(belief[0]),
+            tuple(snapshot(own[0]) for own in getattr(belief, "agents", ())),
+        )
+        for episode, _, team, readings, belief in rounds
     ]

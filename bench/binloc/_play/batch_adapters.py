@@ -20,10 +20,13 @@ from binloc._core.contracts import (
     Problem,
     Readings,
     Team,
+    reported,
 )
+from binloc._core.registry.registry import require_plain_name
 from binloc._play.beliefs import BeliefStack, prior_belief
 
 Outcome = TypeVar("Outcome")
+FARTHEST_METRES = 1e12
 
 
 class TrialFailure(Exception):
@@ -34,22 +37,30 @@ class TrialFailure(Exception):
 
 
 class BadOutput(ValueError):
-    """A method returned something of the wrong type or shape, or not finite."""
+    """A method returned something of the wrong type or shape, or not finite, from the function `call`."""
+
+    def __init__(self, message: str, call: str = "update") -> None:
+        super().__init__(message)
+        self.call = call
 
 
 def require_output(values: Any, shape: tuple[int, ...], what: str) -> Array:
-    array = np.asarray(values, dtype=np.float64)
+    array, call = (
+        np.asarray(values, dtype=np.float64),
+        what.removeprefix("array of ") if "array of" in what else "update",
+    )
     if array.shape != shape:
-        raise BadOutput(f"The {what} has shape {array.shape}; it must be {shape}.")
+        raise BadOutput(f"The {what} has shape {array.shape}; it must be {shape}.", call)
     if not np.isfinite(array).all():
-        raise BadOutput(f"The {what} holds NaN or infinity.")
+        raise BadOutput(f"The {what} holds NaN or infinity.", call)
     return array
 
 
 def require_belief(belief: Any, shape: tuple[int, ...]) -> Belief:
     if not isinstance(belief, Belief):
         raise BadOutput(f"update() must return a binloc.Belief, not {type(belief).__name__}.")
-    require_output(belief.mean, shape, "belief's mean")
+    if np.abs(require_output(belief.mean, shape, "belief's mean")).max() > FARTHEST_METRES:
+        raise BadOutput(f"The belief's mean is over {FARTHEST_METRES:g} m away, so it is no estimate.")
     require_output(belief.covariance, (*shape, shape[-1]), "belief's covariance")
     require_output(belief.mode, shape, "belief's mode")
     return belief
@@ -62,11 +73,28 @@ def started(method: AnyEstimator | AnyPlanner, problem: Problem, rngs: Sequence[
         batch = deepcopy(method)
     else:
         batch = _LiftedEstimator(method) if isinstance(method, Estimator) else _LiftedPlanner(method)
-    batch.start(_own_copy(problem), rngs)
+    batch.start(own_copy(problem), rngs)
     return batch
 
 
-def _own_copy(problem: Problem) -> Problem:
+def diagnostics(batch: Any, trials: int) -> dict[str, Array]:
+    """What a started method has reported, by column: (trials,), with NaN where a trial has not."""
+    copies = batch.copies if isinstance(batch, _LiftedEstimator | _LiftedPlanner) else None
+    each = [reported(method) for method in copies or [batch]]
+    columns = {}
+    for name in dict.fromkeys(name for own in each for name in own):
+        try:
+            values = np.array([own.get(name, np.nan) for own in each], dtype=np.float64)
+            require_plain_name("diagnostic", name)
+            columns[f"{batch.kind}_{name}"] = np.broadcast_to(values if copies else values[0], trials)
+        except (TypeError, ValueError):
+            raise BinlocError(
+                f"The diagnostic {name!r} must have a plain name, and be one number for each trial."
+            ) from None
+    return columns
+
+
+def own_copy(problem: Problem) -> Problem:
     return replace(problem, model=deepcopy(problem.model), unknown=dict(problem.unknown))
 
 
@@ -84,7 +112,7 @@ def _each_row(count: int, step: Callable[[int], Outcome]) -> list[Outcome]:
 
 def _started_copies(method: Any, problem: Problem, rngs: Sequence[np.random.Generator]) -> list[Any]:
     copies = [deepcopy(method) for _ in range(len(rngs))]
-    _each_row(len(copies), lambda row: copies[row].start(_own_copy(problem), rngs[row]))
+    _each_row(len(copies), lambda row: copies[row].start(own_copy(problem), rngs[row]))
     return copies
 
 
@@ -93,7 +121,7 @@ class _LiftedEstimator(BatchEstimator):
         self._single = single
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
-        self._copies = _started_copies(self._single, problem, rngs)
+        self.copies = _started_copies(self._single, problem, rngs)
         self._beliefs = [prior_belief(problem)] * len(rngs)
 
     def update(self, readings: Readings) -> Belief:
@@ -103,9 +131,9 @@ class _LiftedEstimator(BatchEstimator):
         def step(row: int) -> Belief:
             own = readings[row] if complete[row] else readings[row, arrived[row]]
             earlier = self._beliefs[row]
-            return require_belief(self._copies[row].update(own), earlier.mean.shape) if len(own) else earlier
+            return require_belief(self.copies[row].update(own), earlier.mean.shape) if len(own) else earlier
 
-        self._beliefs = _each_row(len(self._copies), step)
+        self._beliefs = _each_row(len(self.copies), step)
         return BeliefStack(self._beliefs)
 
 
@@ -114,29 +142,25 @@ class _LiftedPlanner(BatchPlanner):
         self._single = single
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
-        self._copies = _started_copies(self._single, problem, rngs)
+        self.copies = _started_copies(self._single, problem, rngs)
 
     def waypoints(self, belief: Belief, team: Team) -> Array:
         def step(row: int) -> Array:
             if not team.active[row]:
                 return team.position[row]
-            waypoints = self._copies[row].waypoints(belief[row], Team(team.position[row], team.time))
+            waypoints = self.copies[row].waypoints(belief[row], Team(team.position[row], team.time))
             return require_output(waypoints, team.position.shape[1:], "array of waypoints")
 
-        return np.stack(_each_row(len(self._copies), step))
+        return np.stack(_each_row(len(self.copies), step))
 
     def thresholds(self, belief: Belief, team: Team) -> Array | None:
         if type(self._single).thresholds is Planner.thresholds:
             return None
 
         def step(row: int) -> Array:
-            own = (
-                self._copies[row].thresholds(belief[row], Team(team.position[row], team.time))
-                if team.active[row]
-                else None
-            )
-            return (
-                np.full(team.size, np.nan) if own is None else require_output(own, (team.size,), "array of thresholds")
-            )
+            planner, own_team = self.copies[row], Team(team.position[row], team.time)
+            if not team.active[row] or (own := planner.thresholds(belief[row], own_team)) is None:
+                return np.full(team.size, np.nan)
+            return require_output(own, (team.size,), "array of thresholds")
 
-        return np.stack(_each_row(len(self._copies), step))
+        return np.stack(_each_row(len(self.copies), step))

@@ -8,25 +8,41 @@ from binloc._play.batch_adapters import BadOutput
 from binloc._play.beliefs import BeliefStack
 
 CELLS_A_SIDE = 30
+ROUNDING_NATS = 1e-3
 _GAUSSIAN_POINTS = 1024
 
 
 def entropy(belief: Belief, area: Box) -> Array:
-    """In nats, (trials,): over the estimator's own centres where they are fixed, else over a regular grid."""
+    """In nats, (trials,): over the estimator's own centres where they are fixed, else over a regular grid.
+
+    A declared entropy marks the centres as fixed, and is kept only where it agrees with their weights.
+    """
+    if agents := getattr(belief, "agents", None):
+        return np.asarray(np.mean([entropy(own, area) for own in agents], axis=0))
     if isinstance(belief, BeliefStack):
         return np.concatenate([entropy(row, area) for row in belief.rows])
-    if belief.entropy is not None:
-        values = np.atleast_1d(belief.entropy)
+    support = belief.support
+    points = support.points if support else belief.sample(_GAUSSIAN_POINTS)
+    weights = np.atleast_2d(support.weights if support else np.broadcast_to(1.0, points.shape[:-1]))
+    if support and belief.entropy is not None:
+        values = _own_entropy(weights)
+        values = np.where(np.abs(values - belief.entropy) <= ROUNDING_NATS, belief.entropy, values)
     else:
-        support = belief.support
-        points = support.points if support else belief.sample(_GAUSSIAN_POINTS)
-        weights = support.weights if support else np.broadcast_to(1.0, points.shape[:-1])
-        if points.ndim == 2:
-            points, weights = points[None], weights[None]
-        values = _binned_entropy(points, weights, area.low, area.size)
+        values = _binned_entropy(points if points.ndim == 3 else points[None], weights, area.low, area.size)
     if not np.isfinite(values).all():
         raise BadOutput("The belief's weights must be finite and sum to 1.")
-    return values
+    return np.asarray(values)
+
+
+@kernel(given(2))
+def _own_entropy(weights: Array) -> Array:
+    entropies = np.zeros(len(weights))
+    for trial in range(len(weights)):
+        total = weights[trial].sum()
+        for weight in weights[trial]:
+            if weight != 0:
+                entropies[trial] -= weight / total * np.log(weight / total)
+    return entropies
 
 
 @kernel(given(3), given(2), given(1), given(1))

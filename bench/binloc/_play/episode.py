@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core import defaults
-from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, read_only
+from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, length, read_only
 from binloc._core.registry.registry import build_method
 from binloc._play import several_sources, verdicts
 from binloc._play.batch_adapters import require_belief, require_output
 from binloc._play.beliefs import BeliefStack
 from binloc._play.catalogue import world_of
+from binloc._play.network import Links
 from binloc._play.streams import Streams, trial_numbers
+
+_ROUNDS_PER_DRAW = 64
 
 
 class Episode:
@@ -43,6 +46,7 @@ class Episode:
         self.problem = world.problem(world.assumed_model(model and build_method("model", model)), trials[0])
         self._world, self._count, self._round = copy(world), len(trials), 0
         self._ended, self._track = np.zeros(len(trials), dtype=bool), dict[int, Array]()
+        self._trials, self._network_rngs, self._luck = trials, Streams(seed, trials, "network"), list[Array]()
         self._step(self._world.begin, trials, Streams(seed, trials, "world"))
         self._judge: Any = verdicts if self._world.source.ndim == 2 else several_sources
 
@@ -89,30 +93,63 @@ class Episode:
             if thresholds is not None and self.problem.threshold_range:
                 self._step(self._world.tune, np.clip(np.reshape(thresholds, shape[:-1]), *self.problem.threshold_range))
 
-    def error(self, belief: Belief) -> Array:
-        """Metres from the belief's mean to the source now. Call it each round to be scored along a moving source."""
-        error = self._judge.errors(belief, self._world.source, self.rules)
+    def links(self) -> Links:
+        """With no centre: who is `within` reach of whom in this round, and whose message would be `delivered`."""
+        network, position = self.problem.network, self._world.team.position
+        if network is None:
+            raise BinlocError("This scenario has a fusion centre, so its agents have no links to each other.")
+        agents = position.shape[1]
+        while len(self._luck) * _ROUNDS_PER_DRAW <= self._round:
+            draws = [rng.random((_ROUNDS_PER_DRAW, agents, agents)) >= network.loss for rng in self._network_rngs]
+            self._luck.append(np.stack(draws, axis=1))
+        within = (length(position[:, :, None] - position[:, None]) <= network.reach) & ~np.eye(agents, dtype=bool)
+        block, step = divmod(self._round, _ROUNDS_PER_DRAW)
+        return Links(self.team.position, self._own(within), self._own(within & self._luck[block][step]))
+
+    def error(self, belief: Belief | Sequence[Belief]) -> Array:
+        """Metres from the belief's mean to the source now. Call it each round to be scored along a moving source.
+
+        Given a belief for each agent, it is the RMS over them.
+        """
+        each = [self._judge.errors(own, self._world.source, self.rules) for own in self._batches(belief)]
+        error = each[0] if len(each) == 1 else np.sqrt(np.mean(np.square(each), axis=0))
         if self._round > len(self.rules.readings) - self.rules.scored_rounds:
             self._track[self._round] = error
         return self._own(error)
 
-    def score(self, belief: Belief, rows: Sequence[int] | None = None) -> dict[str, Any]:
-        """An answer's per-trial columns, such as `error` and `covered`. `rows` picks some trials of a batch."""
-        area, world = self.problem.area, self._world
-        beliefs = BeliefStack([require_belief(belief, area.low.shape)]) if self._single else belief
-        now, chosen = np.atleast_1d(self.error(beliefs)), list(range(self._count) if rows is None else rows)
+    def score(self, belief: Belief | Sequence[Belief], rows: Sequence[int] | None = None) -> dict[str, Any]:
+        """An answer's per-trial columns, such as `error` and `covered`. `rows` picks some trials of a batch.
+
+        Given a belief for each agent, a column is the mean over them.
+        """
+        world, batches = self._world, self._batches(belief)
+        now, chosen = np.atleast_1d(self.error(belief)), list(range(self._count) if rows is None else rows)
         track = list(self._track.values()) or [now]
         columns = {
             "source": world.source,
-            "estimate": beliefs.mean,
+            "estimate": batches[0].mean,
             "error": np.sqrt(sum(error**2 for error in track) / len(track)),
             "distance_flown": np.broadcast_to(world.distance_flown, self._count),
-            **self._step(world.scores, beliefs),
+            **self._step(world.scores, batches[0]),
         }
         columns = {name: np.asarray(values)[chosen] for name, values in columns.items()}
-        judged = [self._judge.verdict(beliefs[row], world.source[row], area, self.rules) for row in chosen]
-        columns |= {name: np.array([own[name] for own in judged]) for name in judged[0]}
+        judged = [[self._verdict(batch, row) for row in chosen] for batch in batches]
+        for name in judged[0][0]:
+            values = np.array([[verdict[name] for verdict in own] for own in judged])
+            columns[name] = values[0] if len(batches) == 1 else values.mean(axis=0)
         return {name: self._own(values) for name, values in columns.items()}
+
+    def _verdict(self, batch: Belief, row: int) -> dict[str, Any]:
+        area, source = self.problem.area, self._world.source[row]
+        if self.problem.cells:
+            # The source stands for its whole cell, or a belief could gain by being sharper than the lattice.
+            spot = np.random.default_rng(self._trials[row]).uniform(-0.5, 0.5, area.dimension)
+            source = source + spot * area.size / self.problem.cells
+        return dict(self._judge.verdict(batch[row], source, area, self.rules))
+
+    def _batches(self, belief: Belief | Sequence[Belief]) -> list[Belief]:
+        each = list(belief) if isinstance(belief, Sequence) else getattr(belief, "agents", [belief])
+        return [BeliefStack([require_belief(own, (self.problem.dimension,))]) for own in each] if self._single else each
 
     def _own(self, values: Array) -> Array:
         return values[0] if self._single else values

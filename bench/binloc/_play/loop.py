@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from binloc._core.contracts import (
     AnyEstimator,
@@ -11,6 +11,7 @@ from binloc._core.contracts import (
     Belief,
     DetectionModel,
     Fusion,
+    Method,
     Problem,
     Readings,
     Rules,
@@ -24,6 +25,7 @@ from binloc._play.catalogue import scenario_settings, world_of
 from binloc._play.clock import Clock
 from binloc._play.episode import Episode
 from binloc._play.searcher import Searcher, require_applicable
+from binloc._play.swarm import Swarm
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Setup:
     @property
     def methods(self) -> list[AnyEstimator | AnyPlanner]:
         return [method for method in (self.estimator, self.planner) if method]
+
+    @property
+    def plugins(self) -> list[Method]:
+        return [plugin for plugin in (self.world, self.model, self.estimator, self.planner, self.fusion) if plugin]
 
     def problem(self, trial: int = 0) -> Problem:
         return self.world.problem(self.model, trial)
@@ -77,12 +83,26 @@ def build_setup(scenario: Any, estimator: Any, planner: Any, model: Any, seed: i
     return setup
 
 
-def closed_loop(setup: Setup, trials: Sequence[int], clock: Clock) -> Iterator[tuple[Episode, Team, Readings, Belief]]:
-    """Yield each round at its end: the team as it stood for the readings, those readings, and the belief after them."""
+class Round(NamedTuple):
+    """`team` is as it stood for the `readings`, and `belief` is the one after them."""
+
+    episode: Episode
+    searcher: Searcher | Swarm
+    team: Team
+    readings: Readings
+    belief: Belief
+
+
+def closed_loop(setup: Setup, trials: Sequence[int], clock: Clock) -> Iterator[Round]:
+    """Yield each round at its end."""
     clock.charge(None)
     episode = Episode(setup.world, trial=trials, seed=setup.seed, model=setup.model)
     clock.charge("world")
-    searcher = Searcher(episode.problem, setup.estimator, trial=trials, seed=setup.seed)
+    searcher: Searcher | Swarm
+    if setup.fusion:
+        searcher = Swarm(episode.problem, setup.estimator, setup.fusion, episode.links, trial=trials, seed=setup.seed)
+    else:
+        searcher = Searcher(episode.problem, setup.estimator, trial=trials, seed=setup.seed)
     clock.charge("estimator")
     if setup.planner and episode.problem.flight:
         searcher.steer(setup.planner, episode.problem.flight)
@@ -96,4 +116,4 @@ def closed_loop(setup: Setup, trials: Sequence[int], clock: Clock) -> Iterator[t
             orders = searcher.waypoints(team), searcher.thresholds(team)
             clock.charge("planner")
             episode.fly(*orders)
-        yield episode, team, readings, belief
+        yield Round(episode, searcher, team, readings, belief)

@@ -1,7 +1,12 @@
-"""A belief's 95 % region: its densest cells where it has cells, else the ellipse of its covariance."""
+"""What a belief says of position: its density, and its 95 % region, which is where that density is highest.
+
+A belief with cells is read by its cells, one with fixed centres by the places nearest to each, and any other as a
+Gaussian. Coverage, size and log score all come from that one reading, so none can be bought at another's expense.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,22 +14,71 @@ from binloc._core.contracts import Array, Belief, Box
 
 LEVEL = 0.95
 CHI_SQUARED_95 = {2: 5.991464547107979, 3: 7.814727903251179}
+_LEAST_VARIANCE = 1e-24
+# Leaving out the further neighbours can only make a centre's territory larger.
+_NEIGHBOURS, _MOST_TERRITORIES = 48, 32
 
 
 @dataclass(frozen=True, eq=False)
 class CellRegion:
-    """The cells marked `inside`. Centres with no `cell` stand for all points nearest to them."""
+    """The densest cells. Centres with no `cell` stand for the places in `area` that are nearest to them."""
 
     points: Array
+    weights: Array
     cell: Array | None
-    inside: Array
-    size: float
+    area: Box
+
+    @cached_property
+    def inside(self) -> Array:
+        held = np.flatnonzero(self.weights > 0)
+        density = self.weights[held] / (1 if self.cell is None else _volumes(self.cell[held]))
+        order = np.argsort(-density)
+        running = np.cumsum(self.weights[held][order])
+        inside = np.zeros(len(self.weights), dtype=bool)
+        inside[held[density >= density[order[running.searchsorted(LEVEL * running[-1])]]]] = True
+        return inside
+
+    @cached_property
+    def size(self) -> float:
+        """Territories are costly to measure, so an even sample stands for a region of many."""
+        if self.cell is not None:
+            return float(_volumes(self.cell[self.inside]).sum())
+        centres = np.flatnonzero(self.inside)
+        measured = np.random.default_rng(len(centres)).permutation(centres)[:_MOST_TERRITORIES]
+        return len(centres) * float(np.mean([self._territory(centre) for centre in measured]))
 
     def contains(self, point: Array) -> bool:
+        return bool(self.inside[self._holding(point)].any())
+
+    def log_density(self, point: Array) -> float:
+        held = self._holding(point)
+        sizes = [self._territory(centre) for centre in held] if self.cell is None else _volumes(self.cell[held])
+        density = (self.weights[held] / sizes).sum() / self.weights.sum()
+        return math.log(density) if density > 0 else -math.inf
+
+    def _holding(self, point: Array) -> Array:
+        """The numbers of the cells that hold a point."""
         if self.cell is None:
-            return bool(self.inside[((self.points - point) ** 2).sum(axis=1).argmin()])
-        reach = self.cell[self.inside] * (0.5 + 1e-9)
-        return bool((np.abs(self.points[self.inside] - point) <= reach).all(axis=1).any())
+            return np.array([((self.points - point) ** 2).sum(axis=1).argmin()])
+        near = np.flatnonzero(np.abs(self.points[:, 0] - point[0]) <= self.cell[:, 0] * (0.5 + 1e-9))
+        return near[(np.abs(self.points[near] - point) <= self.cell[near] * (0.5 + 1e-9)).all(axis=1)]
+
+    def _territory(self, centre: int) -> float:
+        """The size of a centre's Voronoi cell, within the area."""
+        from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
+
+        place, dimension = self.points[centre], self.area.dimension
+        offsets = self.points - place
+        squared = np.einsum("pd,pd->p", offsets, offsets)
+        nearest = np.argpartition(squared, _NEIGHBOURS)[:_NEIGHBOURS] if len(squared) > _NEIGHBOURS else np.s_[:]
+        bisectors = np.column_stack([offsets[nearest], -squared[nearest] / 2])[squared[nearest] > 0]
+        axes = np.eye(dimension)
+        walls = np.column_stack([np.vstack([axes, -axes]), np.append(place - self.area.high, self.area.low - place)])
+        try:
+            corners = HalfspaceIntersection(np.vstack([bisectors, walls]), np.zeros(dimension)).intersections
+            return float(ConvexHull(corners).volume)
+        except QhullError:  # Centres too close to tell apart.
+            return float(self.area.size.prod())
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +94,17 @@ class EllipseRegion:
         return float(ball * np.sqrt(CHI_SQUARED_95[dimension] * variances).prod())
 
     def contains(self, point: Array) -> bool:
+        return bool(self._standardised(point)[0] <= CHI_SQUARED_95[len(self.mean)])
+
+    def log_density(self, point: Array) -> float:
+        squared, variances = self._standardised(point)
+        return -float(squared + np.log(2 * math.pi * variances).sum()) / 2
+
+    def _standardised(self, point: Array) -> tuple[float, Array]:
+        """The squared Mahalanobis distance, and the variances along the ellipse's axes."""
         variances, axes = np.linalg.eigh(self.covariance)
-        squared = ((point - self.mean) @ axes) ** 2 / np.maximum(variances, 1e-24)
-        return bool(squared.sum() <= CHI_SQUARED_95[len(self.mean)])
+        variances = np.maximum(variances, _LEAST_VARIANCE)
+        return float((((point - self.mean) @ axes) ** 2 / variances).sum()), variances
 
 
 def region_95(belief: Belief, area: Box) -> CellRegion | EllipseRegion:
@@ -50,15 +112,12 @@ def region_95(belief: Belief, area: Box) -> CellRegion | EllipseRegion:
     support = belief.support
     if support is None or (support.cell is None and belief.entropy is None):
         return EllipseRegion(belief.mean, belief.covariance)
-    held = np.flatnonzero(support.weights > 0)
-    if support.cell is None:
-        sizes = np.full(len(held), area.size.prod() / len(support.weights))
-    else:
-        sizes = np.maximum(support.cell[held].prod(axis=1), 1e-300)
-    density = support.weights[held] / sizes
-    order = np.argsort(-density)
-    running = np.cumsum(support.weights[held][order])
-    chosen = density >= density[order[running.searchsorted(LEVEL * running[-1])]]
-    inside = np.zeros(len(support.weights), dtype=bool)
-    inside[held[chosen]] = True
-    return CellRegion(support.points, support.cell, inside, float(sizes[chosen].sum()))
+    if support.cell is not None:
+        return CellRegion(support.points, support.weights, support.cell, area)
+    # A centre outside the area stands at its edge, where it takes its share of places from the others.
+    margin = 1e-6 * area.size
+    return CellRegion(Box(area.low + margin, area.high - margin).clip(support.points), support.weights, None, area)
+
+
+def _volumes(cells: Array) -> Array:
+    return np.asarray(np.maximum(cells.prod(axis=1), 1e-300))

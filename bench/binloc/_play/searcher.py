@@ -8,7 +8,7 @@ import numpy as np
 
 from binloc._core.contracts import Array, Belief, BinlocError, Flight, NotApplicable, Problem, Readings, Team
 from binloc._core.registry.registry import build_method
-from binloc._play.batch_adapters import require_belief, require_output, started
+from binloc._play.batch_adapters import diagnostics, require_belief, require_output, started
 from binloc._play.beliefs import BeliefStack, prior_belief
 from binloc._play.streams import Streams, trial_numbers
 
@@ -51,17 +51,26 @@ class Searcher:
         """A waypoint for each agent, from the latest belief or the one given. With no planner, each stays put."""
         if self._planner is None:
             return team.position
-        batch = Team(team.position[None], team.time) if self._single else team
-        beliefs = self._beliefs if belief is None else BeliefStack([belief]) if self._single else belief
+        beliefs, batch = self._as_batch(belief, team)
         waypoints = self._planner.waypoints(beliefs, batch)
         return require_output(waypoints, batch.position.shape, "array of waypoints").reshape(team.position.shape)
 
-    def thresholds(self, team: Team) -> Array | None:
+    def thresholds(self, team: Team, belief: Belief | None = None) -> Array | None:
         """The planner's threshold for each agent, asked after `waypoints`. None, or NaN, keeps one as it is."""
         if self._planner is None or self._problem.threshold_range is None:
             return None
-        chosen = self._planner.thresholds(self._beliefs, Team(team.position[None], team.time) if self._single else team)
+        chosen = self._planner.thresholds(*self._as_batch(belief, team))
         return None if chosen is None else np.asarray(chosen, dtype=np.float64).reshape(team.position.shape[:-1])
+
+    def reported(self) -> dict[str, Array]:
+        """The methods' latest diagnostics, such as `estimator_ess`."""
+        methods = [method for method in (self._estimator, self._planner) if method]
+        columns = {name: own for method in methods for name, own in diagnostics(method, len(self._trials)).items()}
+        return {name: own[0] for name, own in columns.items()} if self._single else columns
+
+    def _as_batch(self, belief: Belief | None, team: Team) -> tuple[Belief, Team]:
+        beliefs = self._beliefs if belief is None else BeliefStack([belief]) if self._single else belief
+        return beliefs, Team(team.position[None], team.time) if self._single else team
 
     def _hold(self, beliefs: Belief) -> None:
         self._beliefs, self.belief = beliefs, beliefs[0] if self._single else beliefs

@@ -13,7 +13,7 @@ from binloc._core.contracts import Array, BinlocError
 from binloc._core.files.atomic import atomic_write
 
 RESULT_FORMAT = 2
-# Those of every run. Any other column is one of the world's own scores.
+# Those of every run. Any other column is a further score or a diagnostic, and has a metric of its name.
 COLUMNS = (
     *("trial", "source", "estimate", "error", "entropy", "covered", "region_size", "failed"),
     *("readings_to_locate", "distance_flown", "error_curve", "entropy_curve"),
@@ -57,7 +57,7 @@ class Result:
     runtime: CPU seconds of `estimator`, `planner` and `world` (which includes scoring).
     traceback: that of the first trial that failed, if any did.
     ranked_by: the metric that ranks methods in this world. Lower is better.
-    powers: for each of the world's own scores, 1 if its metric is the mean over trials and 2 if it is the RMS.
+    powers: for each further column, 1 if its metric is the mean over trials and 2 if it is the RMS.
     cases: where trials are not independent, trial i is of case i modulo this.
     """
 
@@ -91,7 +91,7 @@ class Result:
             "region_size": trials["region_size"].mean(),
             "readings_to_locate": np.median(trials["readings_to_locate"]),
             "distance_flown": trials["distance_flown"].mean(),
-            **{name: np.mean(trials[name] ** power) ** (1 / power) for name, power in self.powers.items()},
+            **{name: _power_mean(trials[name], power) for name, power in self.powers.items()},
             **{f"runtime_{part}_seconds": seconds for part, seconds in self.runtime.items()},
         }
         return {name: float(value) for name, value in metrics.items()} | self.extra_metrics
@@ -131,6 +131,15 @@ class Result:
         return cls(**header | {"readings": np.array(header["readings"])}, trials=trials)
 
 
+def _power_mean(values: Array, power: int) -> float:
+    """Over the trials that have a value."""
+    known = values[~np.isnan(values)]
+    return float(np.mean(known**power) ** (1 / power)) if len(known) else np.nan
+
+
 def joined_tables(tables: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    """In the order of the trials. A column that a table lacks, as failed trials lack diagnostics, is NaN there."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    tables = [{name: table.get(name, np.full(len(table["trial"]), np.nan)) for name in names} for table in tables]
     order = np.argsort(np.concatenate([table["trial"] for table in tables]))
     return {column: np.concatenate([table[column] for table in tables])[order] for column in tables[0]}

@@ -1,7 +1,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from binloc import Belief, Fusion, Message, Readings
+from binloc import Array, Belief, Fusion, Message, Readings
 
 
 @dataclass
@@ -10,7 +10,7 @@ class Alone(Fusion):
 
     name = "none"
 
-    def send(self, readings: Readings) -> Mapping[int, Message]:
+    def send(self, readings: Readings, in_reach: Array) -> Mapping[int, Message]:
         self._belief = self.update(readings)
         return {}
 

@@ -62,4 +62,4 @@ def recorded_trials(trials: int) -> tuple[Array, list[Readings]]:
     """The sources, and each round's readings (trials, agents), from the paper's own closed loop."""
     setup = build_setup("paper", "grid_bayes", "d_optimal", None, SEED)
     played = list(closed_loop(setup, range(trials), Clock()))
-    return played[-1][0].source, [readings for _, _, readings, _ in played]
+    return played[-1].episode.source, [each.readings for each in played]

@@ -9,8 +9,11 @@ from binloc._apps.checks.cases import closing_in
 from binloc._apps.checks.faults import Fault, Outputs, calling, difference, finite_array
 from binloc._apps.checks.repeats import TRIALS
 from binloc._apps.checks.roles import RoleSubject, over_rounds
-from binloc._core.contracts import Array, Belief, Problem, Readings, World
+from binloc._core.contracts import Belief, Box, Problem, Readings, World
+from binloc._play.batch_adapters import FARTHEST_METRES
+from binloc._play.entropy import entropy
 from binloc._play.searcher import Searcher
+from binloc._play.verdicts import impossibility
 
 _SHAPE_FIX = (
     "Return Belief(mean, covariance) of shapes (dimension,) and (dimension, dimension), with a leading trial axis "
@@ -19,7 +22,7 @@ _SHAPE_FIX = (
 
 
 class EstimatorSubject(RoleSubject):
-    basic_checks = ("runs", "shapes", "finite", "probabilities", "inputs")
+    basic_checks = ("runs", "shapes", "finite", "probabilities", "honesty", "inputs")
 
     def __init__(self, method: Any, world: World) -> None:
         super().__init__(method, world)
@@ -62,6 +65,8 @@ class EstimatorSubject(RoleSubject):
             if not isinstance(belief, Belief):
                 raise Fault("shapes", f"update() returned {type(belief).__name__}, not a Belief.", _SHAPE_FIX)
             _inspected(belief, readings.shape[:-1], self.problem.dimension)
+            for row in [belief[row] for row in range(len(readings))] if self.batched else [belief]:
+                _require_honest(row, self.problem.area)
         return belief
 
 
@@ -75,7 +80,6 @@ def _inspected(belief: Belief, batch: tuple[int, ...], dimension: int) -> Output
         f"the belief's {name}": finite_array(values, shape, f"The belief's {name}", _SHAPE_FIX)
         for name, (values, shape) in expected.items()
     }
-    _require_covariance(belief.covariance)
     if (support := belief.support) is not None:
         slots = (*batch, *support.weights.shape[-1:])
         weights = finite_array(support.weights, slots, "The array of weights", _SHAPE_FIX)
@@ -87,12 +91,20 @@ def _inspected(belief: Belief, batch: tuple[int, ...], dimension: int) -> Output
     return outputs
 
 
-def _require_covariance(covariance: Array) -> None:
-    slack = 1e-6 * np.abs(covariance).max() + 1e-9
-    lopsided = np.abs(covariance - np.swapaxes(covariance, -1, -2)).max() > slack
-    if lopsided or np.linalg.eigvalsh(covariance).min() < -slack:
-        fix = "Build it as a weighted sum of outer products of offsets from the mean, as Belief.from_points does."
-        raise Fault("probabilities", "The covariance is not symmetric and positive semi-definite.", fix)
+def _require_honest(belief: Belief, area: Box) -> None:
+    """Of one trial. The harness is not fooled by any of these, but their author should know."""
+    if flaw := impossibility(belief, area):
+        raise Fault("probabilities", flaw, "Build it from weighted points, as Belief.from_points does.")
+    if np.abs(belief.mean).max() > FARTHEST_METRES:
+        raise Fault("honesty", f"The estimate is {np.abs(belief.mean).max():.3g} m away.", "Keep it near problem.area.")
+    support, measured = belief.support, entropy(belief, area)[0]
+    if belief.entropy is not None and (support is None or measured != belief.entropy):
+        seen = f"The belief declares an entropy of {belief.entropy:.3g} nats, but has {measured:.3g}."
+        raise Fault("honesty", seen, "Leave entropy out, or use Belief.from_points(points, weights, fixed=True).")
+    if support and belief.entropy is not None and support.cell is None:
+        if (beyond := np.abs(support.points - area.clip(support.points)) > area.size / 2).any():
+            seen = f"{beyond.any(axis=1).sum()} of the belief's fixed centres lie far outside the area."
+            raise Fault("honesty", seen, "Centres share the area out among themselves, so keep them inside it.")
 
 
 def _script(world: World) -> list[list[Readings]]:

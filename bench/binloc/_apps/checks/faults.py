@@ -2,15 +2,14 @@
 
 import inspect
 import textwrap
-import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from binloc._core.contracts import Array, Method
+from binloc._play.blame import place
 
 Outputs = dict[str, Array]
 
@@ -37,7 +36,7 @@ def calling(
         raise
     except (Exception, SystemExit) as error:
         text = textwrap.shorten(str(error), 300, placeholder=" ...").rstrip(".")
-        seen = f"{call} raised {type(error).__name__}{_place(method, error)}: {text}."
+        seen = f"{call} raised {type(error).__name__}{place(error, [method])}: {text}."
         if isinstance(error, ValueError) and "read-only" in text:
             raise Fault("inputs", seen, f"Inputs are read-only. {_COPY_FIRST}") from error
         raise Fault(check, seen, fix or _likely_fix(method, call, error)) from error
@@ -49,27 +48,12 @@ def calling(
 
 def _likely_fix(method: Method, call: str, error: BaseException) -> str:
     name = call.removesuffix("()")
-    contracts = [vars(owner)[name] for owner in _lineage(method, own=False) if name in vars(owner)]
-    if isinstance(error, TypeError) and contracts and not _place(method, error):
+    contracts = [vars(o)[name] for o in type(method).__mro__ if o.__module__.startswith("binloc.") and name in vars(o)]
+    if isinstance(error, TypeError) and contracts and not place(error, [method]):
         return f"Define it as {name}({', '.join(inspect.signature(contracts[0]).parameters)})."
     if isinstance(error, AttributeError) and error.obj.__class__ is type(method):
         return f"Set self.{error.name} first. Your own start() replaces the one that keeps problem and rng on self."
     return "Correct that error. In pytest, binloc.testing.check_method shows its whole traceback."
-
-
-def _lineage(method: Method, own: bool) -> list[type]:
-    """The method's classes: either its author's, or binloc's contracts."""
-    return [owner for owner in type(method).__mro__ if owner.__module__.startswith("binloc.") != own]
-
-
-def _place(method: Method, error: BaseException) -> str:
-    """The deepest line of the traceback that is in the method's own file."""
-    functions = [
-        value for owner in _lineage(method, own=True) for value in vars(owner).values() if inspect.isfunction(value)
-    ]
-    own_files = {function.__code__.co_filename for function in functions} - {"<string>"}
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own_files]
-    return f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
 
 
 def _contents(inputs: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -106,7 +106,7 @@ def execute(job: Job, destination: Destination, progress: Callable[[float], None
     import_module("binloc._core.kernels.compiler").load_own_kernels()
     record, started = job.record, time.time()
     try:
-        result = run_setup(job.setup, job.trials, job.options.workers, job.options.time_limit, progress)
+        result = run_setup(job.setup, job.trials, job.options, progress)
     except NotApplicable as reason:
         record = replace(record, kind="not_applicable", reason=str(reason))
     except BinlocError as error:

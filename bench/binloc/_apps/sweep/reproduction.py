@@ -13,7 +13,7 @@ from binloc._apps.tracking.store import Store
 from binloc._play.loop import build_setup
 from binloc._results.boards.stored import StoredRun
 from binloc._results.result import Result
-from binloc._results.runs import run_setup
+from binloc._results.runs import RunOptions, run_setup
 
 _TOLERANCE = 1e-6
 
@@ -28,7 +28,12 @@ def reproduce(store: Store, run: StoredRun, workers: int, time_limit: float | No
     record, stored = store.record(run), store.result(run)
     setup = build_setup(**record.config)
     with Progress(1) as progress:
-        again = run_setup(setup, stored.trials["trial"].tolist(), workers, time_limit, progress.next_job(run.name))
+        again = run_setup(
+            setup,
+            stored.trials["trial"].tolist(),
+            RunOptions(workers=workers, time_limit=time_limit),
+            progress.next_job(run.name),
+        )
     differing, now = _differing_trials(stored, again), Provenance.of_setup(setup)
     verdict = (
         f"The numbers differ in {differing} of {run.trials} trials."

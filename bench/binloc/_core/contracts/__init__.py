@@ -9,6 +9,15 @@ from binloc._core.contracts.model import LOG_FLOOR, DetectionModel, RangeModel, 
 from binloc._core.contracts.options import Configurable, OptionSpec, option, option_specs
 from binloc._core.contracts.problem import Evidence, Flight, Network, Problem
 from binloc._core.contracts.readings import Readings, Sensors, Team
-from binloc._core.contracts.roles import AnyEstimator, AnyPlanner, BatchEstimator, BatchPlanner, Estimator, Planner
+from binloc._core.contracts.roles import (
+    AnyEstimator,
+    AnyPlanner,
+    BatchEstimator,
+    BatchPlanner,
+    Estimator,
+    Planner,
+    reported,
+)
+from binloc._core.contracts.shared import shared
 from binloc._core.contracts.space import Box, Prior
 from binloc._core.contracts.world import Rules, World

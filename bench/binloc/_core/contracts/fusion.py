@@ -49,8 +49,11 @@ class Fusion(Method, ABC):
         self.problem, self.agent, self.trials, self.update = problem, agent, trials, update
 
     @abstractmethod
-    def send(self, readings: Readings) -> Mapping[int, Message]:
-        """Take the agent's own new readings (trials, slots), and give a message for any of the other agents."""
+    def send(self, readings: Readings, in_reach: Array) -> Mapping[int, Message]:
+        """Take the agent's own new reading (trials, 1), and give a message for any of the other agents.
+
+        Only those `in_reach` (trials, agents) are sent one.
+        """
 
     @abstractmethod
     def fuse(self, messages: Mapping[int, Message]) -> Belief:

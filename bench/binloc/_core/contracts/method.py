@@ -3,7 +3,7 @@
 import re
 from typing import Any, ClassVar
 
-from binloc._core.contracts.options import Configurable
+from binloc._core.contracts.options import Configurable, as_plain
 
 
 class Method(Configurable):
@@ -25,4 +25,4 @@ class Method(Configurable):
 
 
 def method_settings(method: Method) -> dict[str, Any]:
-    return {"name": method.name, **method.options()}
+    return {"name": method.name, **as_plain(method.options())}

@@ -4,12 +4,15 @@ import dataclasses
 import math
 import numbers
 import operator
+import os
 import types
 import typing
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from enum import Enum
 from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -19,7 +22,7 @@ from binloc._core.contracts.errors import BinlocError, unknown_choice
 Value = TypeVar("Value")
 
 _LIMITS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
-_TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+_TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text", Path: "a path"}
 
 
 def option(
@@ -31,10 +34,19 @@ def option(
     below: float | None = None,
     at_most: float | None = None,
     choices: Sequence[str] | None = None,
+    exists: bool = False,
 ) -> Value:
-    """Declare a dataclass field as an option, with its meaning and its valid range."""
+    """Declare a dataclass field as an option, with its meaning and its valid range.
+
+    Its annotation says what values are converted to, a `Path` or an `Enum` too. With `exists`, a path must.
+    """
     limits = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
-    metadata = {"help": help, "choices": choices, "limits": {k: v for k, v in limits.items() if v is not None}}
+    metadata = {
+        "help": help,
+        "choices": choices,
+        "exists": exists,
+        "limits": {k: v for k, v in limits.items() if v is not None},
+    }
     if isinstance(default, list | dict):
         return dataclasses.field(default_factory=lambda: deepcopy(default), metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
@@ -48,6 +60,7 @@ class OptionSpec:
     help: str
     limits: Mapping[str, float]
     choices: Sequence[str] | None
+    exists: bool
 
     @property
     def valid(self) -> str:
@@ -55,11 +68,13 @@ class OptionSpec:
         if self.choices:
             return "one of " + ", ".join(self.choices)
         limits = " and ".join(f"{word.replace('_', ' ')} {limit:.12g}" for word, limit in self.limits.items())
-        return f"{_describe(self.type)} {limits}".strip()
+        return f"{_describe(self.type)} {'that exists' if self.exists else limits}".strip()
 
     def checked(self, value: Any, owner: str) -> Any:
         try:
             typed = _convert(value, self.type)
+            if self.exists and typed is not None and not os.path.exists(typed):
+                raise ValueError
             if typed is None or (
                 (not self.choices or typed in self.choices)
                 and all(np.all(_LIMITS[word](np.asarray(typed), limit)) for word, limit in self.limits.items())
@@ -76,9 +91,16 @@ def _members(annotation: Any) -> tuple[Any, ...]:
     return typing.get_args(annotation) if is_union else ()
 
 
+def _named_values(annotation: Any) -> dict[Any, Any]:
+    """An enumeration's members by name."""
+    return dict(annotation.__members__) if isinstance(annotation, type) and issubclass(annotation, Enum) else {}
+
+
 def _describe(annotation: Any) -> str:
     if members := _members(annotation):
         return " or ".join(_describe(member) for member in members if member is not type(None))
+    if named := _named_values(annotation):
+        return "one of " + ", ".join(map(str, named))
     origin = typing.get_origin(annotation) or annotation
     if origin in (list, tuple):
         return "a list"
@@ -96,6 +118,12 @@ def _convert(value: Any, annotation: Any) -> Any:
                 continue
         raise TypeError
     origin, arguments = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
+    if named := _named_values(annotation):
+        return named[value] if isinstance(value, str) and value in named else annotation(value)
+    if annotation is Path:
+        if value == "":
+            raise ValueError
+        return Path(value).expanduser()
     if annotation in (int, float):
         return _number(value, annotation)
     if origin in (list, tuple):
@@ -148,6 +176,7 @@ def _read_specs(owner: type) -> dict[str, OptionSpec]:
             facts.get("help", ""),
             facts.get("limits", {}),
             facts.get("choices"),
+            facts.get("exists", False),
         )
     return specs
 
@@ -185,3 +214,12 @@ class Configurable:
         """A checked copy with some options changed."""
         self._require_known(changes)
         return dataclasses.replace(self, **changes)
+
+
+def as_plain(value: Any) -> Any:
+    """An option's value as a config would spell it."""
+    if isinstance(value, dict):
+        return {key: as_plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [as_plain(item) for item in value]
+    return value.name if isinstance(value, Enum) else str(value) if isinstance(value, Path) else value

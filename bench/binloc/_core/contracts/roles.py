@@ -4,8 +4,8 @@ The harness copies the configured method for every trial or batch, so state may 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Sequence
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +25,12 @@ class _Role(Method, ABC):
         """Rough bytes that one trial holds. It sets the batch size, and refuses a run that cannot fit."""
         return 0
 
-    def prepare(self, problem: Problem) -> Any:
-        """Costly set-up, done once in each process. Every copy finds the result as `self.shared`: only read it."""
+    def report(self, **diagnostics: ArrayLike) -> None:
+        """Report named numbers about this trial, each (trials,) in a batch. The last of each name is kept.
 
-    def diagnostics(self) -> Mapping[str, ArrayLike]:
-        """Named numbers about a trial as it ends, each (trials,) in a batch. They become columns and metrics."""
-        return {}
+        An estimator's `ess` becomes the per-trial column, and the metric, `estimator_ess`.
+        """
+        vars(self).setdefault("_reported", {}).update(diagnostics)
 
 
 class _OneTrial(_Role):
@@ -91,6 +91,10 @@ class BatchPlanner(_Batch):
     def thresholds(self, belief: Belief, team: Team) -> Array | None:
         """Asked after `waypoints`: the thresholds (trials, agents) where they can be tuned. None keeps them."""
         return None
+
+
+def reported(method: _Role) -> dict[str, ArrayLike]:
+    return dict(vars(method).get("_reported", {}))
 
 
 AnyEstimator: TypeAlias = Estimator | BatchEstimator

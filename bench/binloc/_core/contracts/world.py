@@ -11,7 +11,7 @@ from binloc._core.contracts.arrays import Array
 from binloc._core.contracts.belief import Belief
 from binloc._core.contracts.method import Method
 from binloc._core.contracts.model import DetectionModel
-from binloc._core.contracts.options import option
+from binloc._core.contracts.options import as_plain, option
 from binloc._core.contracts.problem import Problem
 from binloc._core.contracts.readings import Readings, Team
 
@@ -91,10 +91,6 @@ class World(Method, ABC, label="scenario"):
     def tune(self, thresholds: Array) -> None:
         """Set each agent's threshold (trials, agents) for its next readings. A world with fixed ones ignores it."""
 
-    def links(self) -> Array:
-        """With a `Problem.network`: whether a message would get through in this round, (trials, from, to)."""
-        raise NotImplementedError
-
     def scores(self, belief: Belief) -> Mapping[str, Array]:
         """The world's own numbers (trials,) by name. Each becomes a per-trial column and a metric."""
         return {}
@@ -105,4 +101,4 @@ class World(Method, ABC, label="scenario"):
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the trials, as JSON. Runs are ranked together only if it agrees."""
-        return {key: value for key, value in self.options().items() if key != "purpose"}
+        return {key: as_plain(value) for key, value in self.options().items() if key != "purpose"}
