@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 WORKERS ?= 2
 
-.PHONY: run test test-slow lint results
+.PHONY: run test test-slow lint docs results
 
 run: $(VENV)/.test
 	$(BIN)/binloc run -m experiment=baselines workers=$(WORKERS)
@@ -22,6 +22,9 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
 # In a store of its own, so that no other run is published, and an interrupted build carries on.
 results: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/results/published/mlflow.db
 results: $(VENV)/.test
@@ -31,7 +34,7 @@ results: $(VENV)/.test
 	$(BIN)/binloc leaderboard --trials 2000 --format csv > results/leaderboard.csv
 	$(BIN)/binloc leaderboard --trials 100 --format markdown > results/suite.md
 	$(BIN)/binloc leaderboard --trials 100 --format csv > results/suite.csv
-	$(BIN)/binloc figures
+	$(BIN)/binloc figures --output docs/figures
 
 $(VENV)/.test $(VENV)/.dev: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "binloc needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -44,13 +44,15 @@ class BadOutput(ValueError):
         self.call = call
 
 
-def require_output(values: Any, shape: tuple[int, ...], what: str) -> Array:
-    array, call = (
-        np.asarray(values, dtype=np.float64),
-        what.removeprefix("array of ") if "array of" in what else "update",
-    )
+def require_shape(values: Any, shape: tuple[int, ...], what: str, call: str = "update") -> Array:
+    array: Array = np.asarray(values)
     if array.shape != shape:
         raise BadOutput(f"The {what} has shape {array.shape}; it must be {shape}.", call)
+    return array
+
+
+def require_output(values: Any, shape: tuple[int, ...], what: str, call: str = "update") -> Array:
+    array = require_shape(np.asarray(values, dtype=np.float64), shape, what, call)
     if not np.isfinite(array).all():
         raise BadOutput(f"The {what} holds NaN or infinity.", call)
     return array
@@ -149,7 +151,7 @@ class _LiftedPlanner(BatchPlanner):
             if not team.active[row]:
                 return team.position[row]
             waypoints = self.copies[row].waypoints(belief[row], Team(team.position[row], team.time))
-            return require_output(waypoints, team.position.shape[1:], "array of waypoints")
+            return require_output(waypoints, team.position.shape[1:], "array of waypoints", "waypoints")
 
         return np.stack(_each_row(len(self.copies), step))
 
@@ -161,6 +163,6 @@ class _LiftedPlanner(BatchPlanner):
             planner, own_team = self.copies[row], Team(team.position[row], team.time)
             if not team.active[row] or (own := planner.thresholds(belief[row], own_team)) is None:
                 return np.full(team.size, np.nan)
-            return require_output(own, (team.size,), "array of thresholds")
+            return require_output(own, (team.size,), "array of thresholds", "thresholds")
 
         return np.stack(_each_row(len(self.copies), step))

@@ -1,6 +1,7 @@
 """The half that knows the truth: it gives readings, moves the agents, ends, and scores an answer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core import defaults
-from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, length, read_only
+from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, World, length, read_only
 from binloc._core.registry.registry import build_method
 from binloc._play import several_sources, verdicts
-from binloc._play.batch_adapters import require_belief, require_output
+from binloc._play.batch_adapters import require_belief, require_output, require_shape
 from binloc._play.beliefs import BeliefStack
 from binloc._play.catalogue import world_of
 from binloc._play.network import Links
@@ -40,13 +41,19 @@ class Episode:
     ) -> None:
         trials, self._single = trial_numbers(trial, seed)
         world = world_of(scenario)
-        self.rules = world.rules()
+        with blaming(world, "rules"):
+            self.rules = world.rules()
+        if self.rules.trials and max(trials) >= self.rules.trials:
+            raise BinlocError(f"{world.name} has only the trials 0 to {self.rules.trials - 1}, not {max(trials)}.")
         if len(trials) > self.rules.largest_batch:
             raise BinlocError(f"{world.name} plays at most {self.rules.largest_batch} trials together. Take fewer.")
-        self.problem = world.problem(world.assumed_model(model and build_method("model", model)), trials[0])
-        self._world, self._count, self._round = copy(world), len(trials), 0
+        chosen = model and build_method("model", model)
+        with blaming(world, "problem"):
+            self.problem = world.problem(world.assumed_model(chosen), trials[0])
+        self._world, self._count, self._round, self._flown = copy(world), len(trials), 0, 0
         self._ended, self._track = np.zeros(len(trials), dtype=bool), dict[int, Array]()
         self._trials, self._network_rngs, self._luck = trials, Streams(seed, trials, "network"), list[Array]()
+        self._playing = ~self._ended
         self._step(self._world.begin, trials, Streams(seed, trials, "world"))
         self._judge: Any = verdicts if self._world.source.ndim == 2 else several_sources
 
@@ -64,7 +71,7 @@ class Episode:
     def team(self) -> Team:
         """Where the agents are now."""
         team = self._world.team
-        return Team(self._own(team.position).copy(), team.time, ~self.ended)
+        return Team(self._own(team.position).copy(), team.time, self._own(self._playing))
 
     @property
     def source(self) -> Array:
@@ -77,6 +84,8 @@ class Episode:
             raise BinlocError("This episode is done. Make a new Episode for another trial.")
         ended, self._round = self._ended, self._round + 1
         readings: Readings = self._step(self._world.read)
+        with blaming(self._world, "read"):
+            require_shape(readings.weight, (self._count, readings.shape[-1]), "array of readings")
         if ended.any():
             readings = readings.replace(weight=readings.weight * ~ended[:, None])
         return readings[0, readings.weight[0] > 0] if self._single else readings
@@ -86,9 +95,12 @@ class Episode:
 
         Where `Problem.threshold_range` allows it, `thresholds` sets each agent's for its next readings.
         """
+        if self._flown == self._round:
+            raise BinlocError("An episode takes one fly() after each read().")
+        self._flown = self._round
         if self.problem.flight:
             shape = self._world.team.position.shape
-            checked = require_output(waypoints, shape[1:] if self._single else shape, "array of waypoints")
+            checked = require_output(waypoints, shape[1:] if self._single else shape, "array of waypoints", "waypoints")
             self._step(self._world.fly, checked.reshape(shape))
             if thresholds is not None and self.problem.threshold_range:
                 self._step(self._world.tune, np.clip(np.reshape(thresholds, shape[:-1]), *self.problem.threshold_range))
@@ -125,12 +137,14 @@ class Episode:
         world, batches = self._world, self._batches(belief)
         now, chosen = np.atleast_1d(self.error(belief)), list(range(self._count) if rows is None else rows)
         track = list(self._track.values()) or [now]
+        with blaming(world, "scores"):
+            scores = {name: require_shape(own, (self._count,), name) for name, own in world.scores(batches[0]).items()}
         columns = {
             "source": world.source,
             "estimate": batches[0].mean,
             "error": np.sqrt(sum(error**2 for error in track) / len(track)),
             "distance_flown": np.broadcast_to(world.distance_flown, self._count),
-            **self._step(world.scores, batches[0]),
+            **scores,
         }
         columns = {name: np.asarray(values)[chosen] for name, values in columns.items()}
         judged = [[self._verdict(batch, row) for row in chosen] for batch in batches]
@@ -155,15 +169,25 @@ class Episode:
         return values[0] if self._single else values
 
     def _step(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        """Call the world. Its faults stop the run, so that they are never counted against a method."""
-        try:
+        """Call the world, and see where that leaves its trials. The last round still has its move to make."""
+        world = self._world
+        with blaming(world, call.__name__):
             outcome = call(*arguments)
-            self._ended = self._ended | self._world.ended | (self._round == len(self.rules.readings))
-        except BinlocError:
-            raise
-        except Exception as error:
-            name = type(self._world).name
-            raise BinlocError(
-                f"World {name} raised {error!r} in {call.__name__}(). Try: binloc check {name}"
-            ) from error
+            require_output(
+                world.team.position, (self._count, world.team.size, world.source.shape[-1]), "team's position"
+            )
+            self._playing = require_shape(self._playing & np.logical_not(world.ended), (self._count,), "array ended")
+        self._ended = ~self._playing | (self._round == len(self.rules.readings))
         return outcome
+
+
+@contextmanager
+def blaming(world: World, call: str) -> Iterator[None]:
+    """A world's faults stop the run, so that they are never counted against a method."""
+    try:
+        yield
+    except BinlocError:
+        raise
+    except Exception as error:
+        name = type(world).name
+        raise BinlocError(f"World {name} raised {error!r} in {call}(). Try: binloc check {name}") from error

@@ -23,7 +23,7 @@ from binloc._core.defaults import CHOICES
 from binloc._core.registry.registry import build_method
 from binloc._play.catalogue import scenario_settings, world_of
 from binloc._play.clock import Clock
-from binloc._play.episode import Episode
+from binloc._play.episode import Episode, blaming
 from binloc._play.searcher import Searcher, require_applicable
 from binloc._play.swarm import Swarm
 
@@ -44,7 +44,8 @@ class Setup:
 
     @cached_property
     def rules(self) -> Rules:
-        return self.world.rules()
+        with blaming(self.world, "rules"):
+            return self.world.rules()
 
     @property
     def methods(self) -> list[AnyEstimator | AnyPlanner]:
@@ -55,7 +56,8 @@ class Setup:
         return [plugin for plugin in (self.world, self.model, self.estimator, self.planner, self.fusion) if plugin]
 
     def problem(self, trial: int = 0) -> Problem:
-        return self.world.problem(self.model, trial)
+        with blaming(self.world, "problem"):
+            return self.world.problem(self.model, trial)
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -72,8 +74,10 @@ def build_setup(scenario: Any, estimator: Any, planner: Any, model: Any, seed: i
     """Resolve names and options, and refuse what cannot run, before anything is computed."""
     world, estimator = world_of(scenario), build_method("estimator", estimator)
     planner = None if planner in (None, "none", {"name": "none"}) else build_method("planner", planner)
-    model = world.assumed_model(None if model is None else build_method("model", model))
-    problem = world.problem(model, 0)
+    chosen = None if model is None else build_method("model", model)
+    with blaming(world, "problem"):
+        model = world.assumed_model(chosen)
+        problem = world.problem(model, 0)
     rule = build_method("fusion", fusion or CHOICES["fusion"])
     setup = Setup(world, model, estimator, planner if problem.flight else None, seed, rule if problem.network else None)
     for method in setup.methods:

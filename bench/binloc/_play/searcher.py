@@ -53,7 +53,11 @@ class Searcher:
             return team.position
         beliefs, batch = self._as_batch(belief, team)
         waypoints = self._planner.waypoints(beliefs, batch)
-        return require_output(waypoints, batch.position.shape, "array of waypoints").reshape(team.position.shape)
+        if np.shape(waypoints) == batch.position.shape and not batch.active.all():
+            waypoints = np.where(batch.active[:, None, None], waypoints, batch.position)
+        return require_output(waypoints, batch.position.shape, "array of waypoints", "waypoints").reshape(
+            team.position.shape
+        )
 
     def thresholds(self, team: Team, belief: Belief | None = None) -> Array | None:
         """The planner's threshold for each agent, asked after `waypoints`. None, or NaN, keeps one as it is."""

@@ -101,10 +101,10 @@ def _require_honest(belief: Belief, area: Box) -> None:
     if belief.entropy is not None and (support is None or measured != belief.entropy):
         seen = f"The belief declares an entropy of {belief.entropy:.3g} nats, but has {measured:.3g}."
         raise Fault("honesty", seen, "Leave entropy out, or use Belief.from_points(points, weights, fixed=True).")
-    if support and belief.entropy is not None and support.cell is None:
-        if (beyond := np.abs(support.points - area.clip(support.points)) > area.size / 2).any():
-            seen = f"{beyond.any(axis=1).sum()} of the belief's fixed centres lie far outside the area."
-            raise Fault("honesty", seen, "Centres share the area out among themselves, so keep them inside it.")
+    centres = support.points if support and belief.entropy is not None and support.cell is None else belief.mean[:0]
+    if len(centres) and (beyond := (np.abs(centres - area.clip(centres)) > area.size / 2).any(axis=1)).any():
+        seen = f"{beyond.sum()} of the belief's fixed centres lie far outside the area."
+        raise Fault("honesty", seen, "Centres share the area out among themselves, so keep them inside it.")
 
 
 def _script(world: World) -> list[list[Readings]]:

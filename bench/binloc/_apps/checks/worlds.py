@@ -10,7 +10,7 @@ from binloc._apps.checks.cases import ROUNDS
 from binloc._apps.checks.faults import Fault, Outputs, calling, finite_array
 from binloc._apps.checks.repeats import TRIALS, Subject
 from binloc._apps.checks.roles import over_rounds
-from binloc._core.contracts import Problem, Readings, Rules
+from binloc._core.contracts import Array, Problem, Readings, Rules
 from binloc._play.beliefs import BeliefStack, prior_belief
 from binloc._play.streams import Streams
 from binloc._results.result import COLUMNS
@@ -52,6 +52,8 @@ class WorldSubject(Subject):
         ended, prior = np.zeros(count, dtype=bool), BeliefStack([prior_belief(problem)] * count)
         for _ in rules.readings[:ROUNDS]:
             outputs = _round(world, problem, count)
+            if np.shape(world.ended) not in ((), (count,)):
+                raise Fault("shapes", f"ended has shape {np.shape(world.ended)}, not {(count,)}.", _SHAPE_FIX)
             with calling(world, "scores()", {}):
                 scores = dict(world.scores(prior))
             outputs |= {
@@ -69,6 +71,11 @@ class WorldSubject(Subject):
         return [over_rounds(kept) for kept in rounds]
 
 
+def _whole(view: Array) -> Array:
+    """The array that this one is a view of, all of which a method could reach."""
+    return _whole(view.base) if isinstance(view.base, np.ndarray) else view
+
+
 def _round(world: Any, problem: Problem, count: int) -> dict[str, Any]:
     """Read, then send every agent towards the source."""
     with calling(world, "read()", {}):
@@ -84,7 +91,7 @@ def _round(world: Any, problem: Problem, count: int) -> dict[str, Any]:
             np.append(position[row][kept], readings.detected[row][kept]) for row, kept in enumerate(readings.weight > 0)
         ],
     }
-    if any(np.shares_memory(source, shown) for shown in (readings.position, team)):
+    if any(np.shares_memory(source, _whole(shown)) for shown in (readings.position, team)):
         raise Fault(
             "secrecy", "What methods are handed shares memory with the source.", "Keep them in separate arrays."
         )
