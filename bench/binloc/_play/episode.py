@@ -53,7 +53,7 @@ class Episode:
         self._world, self._count, self._round, self._flown = copy(world), len(trials), 0, 0
         self._ended, self._track = np.zeros(len(trials), dtype=bool), dict[int, Array]()
         self._trials, self._network_rngs, self._luck = trials, Streams(seed, trials, "network"), list[Array]()
-        self._playing = ~self._ended
+        self._playing, self._verdicts = ~self._ended, dict[int, dict[str, Array]]()
         self._step(self._world.begin, trials, Streams(seed, trials, "world"))
         self._judge: Any = verdicts if self._world.source.ndim == 2 else several_sources
 
@@ -127,6 +127,8 @@ class Episode:
         error = each[0] if len(each) == 1 else np.sqrt(np.mean(np.square(each), axis=0))
         if self._round > len(self.rules.readings) - self.rules.scored_rounds:
             self._track[self._round] = error
+            if self.rules.judged_along:
+                self._verdicts[self._round] = self._judged(belief, range(self._count))
         return self._own(error)
 
     def score(self, belief: Belief | Sequence[Belief], rows: Sequence[int] | None = None) -> dict[str, Any]:
@@ -147,11 +149,15 @@ class Episode:
             **scores,
         }
         columns = {name: np.asarray(values)[chosen] for name, values in columns.items()}
-        judged = [[self._verdict(batch, row) for row in chosen] for batch in batches]
-        for name in judged[0][0]:
-            values = np.array([[verdict[name] for verdict in own] for own in judged])
-            columns[name] = values[0] if len(batches) == 1 else values.mean(axis=0)
+        columns |= self._judged(belief, chosen)
+        for name in ("covered", "region_size", "log_score") if self._verdicts else ():
+            columns[name] = np.mean([verdict[name][chosen] for verdict in self._verdicts.values()], axis=0)
         return {name: self._own(values) for name, values in columns.items()}
+
+    def _judged(self, belief: Belief | Sequence[Belief], rows: Sequence[int]) -> dict[str, Array]:
+        verdicts = [[self._verdict(batch, row) for row in rows] for batch in self._batches(belief)]
+        columns = {name: np.array([[one[name] for one in own] for own in verdicts]) for name in verdicts[0][0]}
+        return {name: values[0] if len(values) == 1 else values.mean(axis=0) for name, values in columns.items()}
 
     def _verdict(self, batch: Belief, row: int) -> dict[str, Any]:
         area, source = self.problem.area, self._world.source[row]

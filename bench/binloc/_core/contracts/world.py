@@ -26,6 +26,7 @@ class Rules:
         ranked_by: `rms_error`, or one of the world's own `scores`. Lower is better.
         rms_scores: The scores whose metric is their root mean square over trials. Any other's is its mean.
         scored_rounds: A trial's error is its RMS over this many final rounds.
+        judged_along: Whether coverage, region size and log score are means over those rounds too. It takes longer.
         trials: The number of trials, in a world that has only so many.
         largest_batch: How many trials can be played together, which means that they share one `Problem`.
         cases: If trials are not independent: trial i is of case i modulo this, and intervals resample the cases.
@@ -36,6 +37,7 @@ class Rules:
     ranked_by: str = "rms_error"
     rms_scores: tuple[str, ...] = ()
     scored_rounds: int = 1
+    judged_along: bool = False
     trials: int | None = None
     largest_batch: int = 500
     cases: int | None = None
