@@ -1,7 +1,8 @@
 """A simulated scenario: the settings of the hidden truth, and what a team knows of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from binloc._core.contracts import (
     Configurable,
     DetectionModel,
     Flight,
+    NotApplicable,
     Prior,
     Problem,
     Rules,
@@ -22,12 +24,17 @@ from binloc._core.contracts import (
     checked_probability,
     method_settings,
     option,
+    option_specs,
     spread_points,
 )
+from binloc._core.contracts.problem import threshold_settings
+from binloc._core.contracts.quantised import MAX_THRESHOLDS, own_threshold_among, quantised
 from binloc._core.registry.registry import build_method
 
 MAX_READINGS = 10_000_000
 _MAX_BATCH, _BATCH_READINGS = 500, 2_000_000
+# Keys that stored settings hold only where they are set, so that runs from before them still share a board.
+_LATER_KEYS = ("levels", "threshold_range", "threshold_steps", "flip_chance")
 Ranges = dict[str, list[float]]
 
 
@@ -67,6 +74,14 @@ class Scenario(Configurable, label="scenario"):
     source_speed: float = option(0.0, "The source's speed in m/s, on a random heading.", at_least=0)
     source_drift: float = option(0.0, "Its random walk along each axis, in metres per root second.", at_least=0)
     lost_limit: float = option(10.0, "A trial that ends further off than this, in metres, is lost.", above=0)
+    levels: list[float] | None = option(
+        None, "Rising thresholds that cut each signal into levels, in the model's units. One is the model's own."
+    )
+    threshold_range: list[float] | None = option(None, "The [low, high] thresholds that a planner may set.")
+    threshold_steps: int = option(
+        41, "Evenly spaced settings in that range; a sensor takes the nearest.", at_least=2, at_most=MAX_THRESHOLDS
+    )
+    flip_chance: float = option(0.0, "Chance that the link flips a bit. Methods know it.", at_least=0, below=0.5)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,11 +95,15 @@ class Scenario(Configurable, label="scenario"):
             raise BinlocError("scenario: agents must start inside flight_area. Move start, or widen the area.")
         if not self.prior.area.contains(np.array([self.source_prior.area.low, self.source_prior.area.high])).all():
             raise BinlocError("scenario: source_area must lie inside area.")
+        if (ends := self.threshold_range) is not None and (len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf):
+            raise BinlocError(f"scenario: threshold_range must be [low, high], not {ends}.")
+        if self.threshold_range and not self.mobile:
+            raise BinlocError("scenario: a planner sets the thresholds, so threshold_range needs mobile=true.")
         for key, ends in self.unknown.items():
             if len(ends) != 2 or ends[0] >= ends[1]:
                 raise BinlocError(f"scenario: unknown.{key} must be [low, high], not {ends}.")
             for end in ends:
-                self.true_model.replace(**{key: end})
+                self._probe_signal(self.true_model.replace(**{key: end}))
         self._probe(self.true_model)
 
     @cached_property
@@ -97,7 +116,9 @@ class Scenario(Configurable, label="scenario"):
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the trials, as JSON."""
-        own = {key: value for key, value in self.options().items() if key != "purpose"}
+        specs = option_specs(type(self))
+        unset = [key for key in _LATER_KEYS if getattr(self, key) == specs[key].default]
+        own = {key: value for key, value in self.options().items() if key not in ("purpose", *unset)}
         return own | {"model": method_settings(self.true_model)}
 
     def rules(self) -> Rules:
@@ -115,6 +136,7 @@ class Scenario(Configurable, label="scenario"):
             changes = dict(self.assumed)
             same_kind = changes.pop("name", self.true_model.name) == self.true_model.name
             chosen = self.true_model.replace(**changes) if same_kind else build_method("model", self.assumed)
+        chosen = quantised(chosen)
         self._probe(chosen)
         return chosen
 
@@ -130,23 +152,60 @@ class Scenario(Configurable, label="scenario"):
             source_speed=self.source_speed,
             source_drift=self.source_drift,
             stuck_chance=self.stuck_agents / self.agents,
+            levels=tuple(self.levels) if self.levels else None,
+            threshold_range=(self.threshold_range[0], self.threshold_range[1]) if self.threshold_range else None,
+            threshold_steps=self.threshold_steps,
+            flip_chance=self.flip_chance,
         )
+
+    @cached_property
+    def thresholds(self) -> tuple[float, ...]:
+        """All at which a signal may be cut: the levels, or the settings that a planner chooses from."""
+        if self.threshold_range:
+            return threshold_settings(*self.threshold_range, self.threshold_steps)
+        return tuple(self.levels or ())
+
+    @cached_property
+    def own_threshold(self) -> int:
+        """Which of `thresholds` is the true model's own. It gives `detected`, and a sensor is first set to it."""
+        return own_threshold_among(self.true_model, self.thresholds)
+
+    def as_heard(self, model: DetectionModel) -> DetectionModel:
+        """`model` behind this scenario's sensors and link."""
+        settings = self.thresholds if self.threshold_range else ()
+        return quantised(model, levels=self.levels or (), thresholds=settings, flip_chance=self.flip_chance)
 
     def _probe(self, model: DetectionModel) -> None:
         """Refuse a broken model before the run, so that its faults are not counted against a method."""
         area = self.prior.area
         if area.dimension not in model.dimensions:
             raise BinlocError(f"Model {model.name} does not work in {area.dimension}-D. Choose another model or area.")
-        unit = spread_points(64, area.dimension)
-        sensors = Sensors(self.flight.area.low + self.flight.area.size * unit[:, None], time=self.period)
-        try:
-            values = checked_probability(model, model.probability(area.low + area.size * unit[::-1], sensors))
-        except BinlocError:
-            raise
-        except Exception as error:
-            raise BinlocError(f"Model {model.name} raised {error!r}. Try: binloc check {model.name}") from None
+        with _blamed_on(model):
+            values = checked_probability(model, model.probability(*self._probes))
         if values.shape != (64, 64):
             raise BinlocError(f"Model {model.name} must broadcast source with sensors. Try: binloc check {model.name}")
+        self._probe_signal(model)
+
+    def _probe_signal(self, model: DetectionModel) -> None:
+        """Where thresholds matter, a model needs a signal that gives its bit at one of them, as the true one does."""
+        if not self.thresholds:
+            return
+        self.as_heard(model)
+        with _blamed_on(model):
+            chance = np.exp(model.log_passing(model.signal(*self._probes))[1])
+            if not np.allclose(chance, model.probability(*self._probes), rtol=1e-5, atol=1e-12):
+                raise NotApplicable(
+                    f"In model {model.name}, signal() and probability() disagree. Try: binloc check {model.name}"
+                )
+            if own_threshold_among(model, self.thresholds) != self.own_threshold:
+                raise BinlocError(f"Model {model.name} must call a reading detected at the true model's threshold.")
+
+    @cached_property
+    def _probes(self) -> tuple[Array, Sensors]:
+        """64 sources and 64 sensors, spread over their areas."""
+        area, flown = self.prior.area, self.flight.area
+        unit = spread_points(64, area.dimension)
+        return area.low + area.size * unit[::-1], Sensors(flown.low + flown.size * unit[:, None], time=self.period)
 
     @cached_property
     def prior(self) -> Prior:
@@ -177,6 +236,16 @@ class Scenario(Configurable, label="scenario"):
             gain=self.gain,
             speed_limit=self.speed_limit or math.inf,
         )
+
+
+@contextmanager
+def _blamed_on(model: DetectionModel) -> Iterator[None]:
+    try:
+        yield
+    except BinlocError:
+        raise
+    except Exception as error:
+        raise BinlocError(f"Model {model.name} raised {error!r}. Try: binloc check {model.name}") from None
 
 
 @dataclass(frozen=True, eq=False)

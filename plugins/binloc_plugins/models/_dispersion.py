@@ -41,6 +41,8 @@ class DispersionModel(DetectionModel):
         points = np.asarray(points, dtype=np.float64)
         if points.shape[1:] != readings.position.shape[1:] or points.shape[1:] not in ((2,), (3,)):
             raise ValueError("Expected points (points, dimension) and one trial's readings in the same dimension.")
+        if readings.threshold is not None:
+            return super().log_likelihood(points, readings)
         arrays = (readings.position, readings.time, readings.detected, readings.weight)
         return kernels.log_likelihood(*self._padded_law(points.shape[1]), points, *arrays)
 
@@ -54,6 +56,8 @@ class DispersionModel(DetectionModel):
         return np.asarray(kernels.signal(*law, places.reshape(5, -1)).reshape(places.shape[1:]))
 
     def _logs(self, source: Array, sensors: Sensors, *outcomes: bool) -> list[Array]:
+        if sensors.threshold is not None:
+            return list(self.log_outcomes(source, sensors)[list(map(int, outcomes))])
         places, law = self._places(source, sensors), self._padded_law(sensors.position.shape[-1])
         return [kernels.log_probability(*law, places.reshape(5, -1), bit).reshape(places.shape[1:]) for bit in outcomes]
 

@@ -35,6 +35,7 @@ class GaussianPlume(DispersionModel):
 
     # Far from the source, depth and threshold act only through their product.
     fitted = ("width", "taper_length", "threshold", "log_spread", "false_alarm", "miss")
+    knowable = ("wind_from_deg", "wind_speed_m_s", "wind_sd_deg")
 
     def __post_init__(self) -> None:
         super().__post_init__()

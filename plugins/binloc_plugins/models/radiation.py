@@ -26,6 +26,7 @@ class Radiation(RangeModel):
     attenuation: float = option(0.0, "Absorption by the air, per metre.", at_least=0)
 
     fitted = ("strength", "background", "height")
+    knowable = ("background", "exposure")
 
     def range_law(self, distance: Array) -> Array:
         return gammainc(self.threshold, self._mean_count(self._rate(distance**2)))

@@ -29,6 +29,7 @@ class Turbulent(DispersionModel):
     background: float = option(0.0, "Encounters per second with no source.", at_least=0)
 
     fitted = ("release_rate", "diffusivity", "background")
+    knowable = ("wind_from_deg", "wind_speed_m_s", "exposure")
 
     def signal(self, source: Array, sensors: Sensors) -> Array:
         """Encounters per second with the source's particles."""

@@ -1,4 +1,4 @@
-"""A radio link from the agents to the fusion centre that drops and delays readings."""
+"""A radio link from the agents to the fusion centre that drops and delays readings, and flips their bits."""
 
 from collections import deque
 
@@ -20,5 +20,11 @@ class Link:
         slots = np.argsort(~due, axis=1, kind="stable")[:, : max(1, due.sum(axis=1).max())]
         index = (np.arange(len(due))[:, None], slots)
         packets, arrived = Readings.concatenate([readings for readings, _ in self._in_transit])[index], due[index]
-        # An empty slot must not show the bit of a reading that was lost.
-        return packets.replace(detected=packets.detected & arrived, weight=arrived)
+        # An empty slot must not show the bit or the level of a reading that was lost.
+        level = None if packets.level is None else packets.level * arrived
+        return packets.replace(detected=packets.detected & arrived, level=level, weight=arrived)
+
+
+def flipped(level: Array, top: int, flips: Array) -> Array:
+    """Each level (...) with the bits that `flips` (..., bits) marks flipped. A number above `top` is read as `top`."""
+    return np.asarray(np.minimum(level ^ (flips << np.arange(flips.shape[-1])).sum(axis=-1), top))

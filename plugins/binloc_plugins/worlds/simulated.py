@@ -1,10 +1,11 @@
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from binloc import Array, BinlocError, Readings, Scenario, Sensors, Team, World
-from binloc_plugins.worlds._link import Link
+from binloc import Array, BinlocError, DetectionModel, Readings, Scenario, Sensors, Team, World
+from binloc_plugins.worlds._link import Link, flipped
 
 _ROUNDS_PER_DRAW = 256
 
@@ -41,6 +42,9 @@ class Simulated(Scenario, World):
         # At full size, because NumPy is slow to broadcast along a last axis of two or three.
         self._low, self._high = (end + np.zeros_like(self._position) for end in (flight.area.low, flight.area.high))
         self._flown = np.zeros(self._agent.shape)
+        self._threshold = (
+            np.full(self._agent.shape, self.thresholds[self.own_threshold]) if self.threshold_range else None
+        )
         self.team, self._round = Team(self._position), -1
 
     def read(self) -> Readings:
@@ -54,11 +58,18 @@ class Simulated(Scenario, World):
         self.team = Team(self._position, now)
         time = now if self._lead is None else np.maximum(now - self._lead, 0)
         # A copy, so that nothing a method is handed shares memory with the truth.
-        sensors = Sensors(self._reading_position.copy(), time=time, agent=self._agent.copy())
-        detected = self._noise[step] < self._probability(sensors)
-        if self._stuck is not None:
-            detected |= self._stuck
-        readings = Readings(sensors.position, detected, time=sensors.time, agent=sensors.agent)
+        sensors = Sensors(
+            self._reading_position.copy(), time=time, agent=self._agent.copy(), threshold=copy(self._threshold)
+        )
+        level = self._level(sensors, step)
+        readings = Readings(
+            sensors.position,
+            level > self.own_threshold if self.levels else level,
+            time=sensors.time,
+            agent=sensors.agent,
+            level=level if self.levels else None,
+            threshold=sensors.threshold,
+        )
         return readings if self._link is None else self._link.deliver(readings, self._link_luck[:, step])
 
     def fly(self, waypoints: Array) -> None:
@@ -76,6 +87,21 @@ class Simulated(Scenario, World):
         self._position, self._waypoint = end, waypoints
         self.team, self.distance_flown = Team(end, self.team.time), self._flown.mean(axis=1)
 
+    def tune(self, thresholds: Array) -> None:
+        if self._threshold is not None:
+            settings = np.array(self.thresholds)
+            nearest = settings[np.searchsorted((settings[1:] + settings[:-1]) / 2, np.nan_to_num(thresholds))]
+            self._threshold = np.where(np.isnan(thresholds), self._threshold, nearest)
+
+    def _level(self, sensors: Sensors, step: int) -> Array:
+        """How many thresholds each signal is said to pass. One draw serves for all, since it stands for the noise."""
+        cuts = [sensors.replace(threshold=cut) for cut in self.levels] if self.levels else [sensors]
+        passed = [self._noise[step] < self._probability(cut) for cut in cuts]
+        level = np.sum(passed, axis=0) if self.levels else passed[0]
+        if self._stuck is not None:
+            level[self._stuck] = len(cuts)
+        return flipped(level, len(cuts), self._flip_luck[:, step] < self.flip_chance) if self.flip_chance else level
+
     def _draw(self) -> None:
         rounds = min(_ROUNDS_PER_DRAW, self.rounds - self._round)
         agents, dimension = self.flight.start.shape
@@ -84,11 +110,15 @@ class Simulated(Scenario, World):
             self._link_luck = np.stack([rng.random((rounds, agents, 2)) for rng in self._rngs])
         if self._velocity is not None:
             self._wander = np.stack([rng.standard_normal((rounds, dimension)) for rng in self._rngs])
+        if self.flip_chance:
+            bits = len(self.levels).bit_length() if self.levels else 1
+            self._flip_luck = np.stack([rng.random((rounds, agents, bits)) for rng in self._rngs])
 
     def _probability(self, sensors: Sensors) -> Array:
+        """The chance (trials, agents) that each signal passes its sensor's threshold. Other worlds override this."""
         if self._own_models:
-            rows = [own.probability(self.source[row], sensors[row]) for row, own in enumerate(self._own_models)]
-        chance = np.asarray(rows if self._own_models else self.true_model.probability(self.source[:, None], sensors))
+            rows = [_passing(own, self.source[row], sensors[row]) for row, own in enumerate(self._own_models)]
+        chance = np.asarray(rows if self._own_models else _passing(self.true_model, self.source[:, None], sensors))
         if not (chance.min() >= 0 and chance.max() <= 1):
             raise BinlocError(f"Model {self.true_model.name} went out of range: a probability must be between 0 and 1.")
         return chance
@@ -99,6 +129,12 @@ class Simulated(Scenario, World):
         free = self.source + velocity * period + self.source_drift * np.sqrt(period) * wander
         self._velocity = np.where((free < box.low) | (free > box.high), -velocity, velocity)
         self.source = box.clip(2 * box.clip(free) - free)
+
+
+def _passing(model: DetectionModel, source: Array, sensors: Sensors) -> Array:
+    if sensors.threshold is None:
+        return model.probability(source, sensors)
+    return np.asarray(np.exp(model.log_outcomes(source, sensors)[1]))
 
 
 def _length(vectors: Array) -> Array:

@@ -59,5 +59,5 @@ def test_two_sources_at_one_place_are_one_of_twice_the_strength(single, double):
 
 
 def test_a_table_of_rates_has_no_signal():
-    with pytest.raises(binloc.NotApplicable, match="tabulated .* no signal"):
+    with pytest.raises(binloc.NotApplicable, match="no signal behind it"):
         Tabulated().signal(np.zeros(2), sensors(2))

@@ -1,7 +1,7 @@
 """The detection model's contract."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,10 @@ _CHUNK_ELEMENTS = 1 << 16
 class DetectionModel(Method, ABC):
     """The chance that a sensor detects a source. Only `probability` is required.
 
-    `fitted` names the numeric options that calibration may adjust. Set `uses_time` if the
-    probability depends on `sensors.time`, so that readings from different times are never merged.
+    `fitted` names the numeric options that calibration may adjust. `knowable` names those that a team can
+    know without knowing the source, such as the wind; replay sets them for each case from the truth's columns of
+    the same name. Set `uses_time` if the probability depends on `sensors.time`, so that readings from different
+    times are never merged.
 
     A model whose bit is a noisy signal cut at a threshold may also write `signal` and `log_passing`. It then
     works with levels, with thresholds that a planner moves, and with several sources.
@@ -29,6 +31,7 @@ class DetectionModel(Method, ABC):
 
     kind: ClassVar[str] = "model"
     fitted: ClassVar[tuple[str, ...]] = ()
+    knowable: ClassVar[tuple[str, ...]] = ()
     uses_time: ClassVar[bool] = False
 
     @abstractmethod
@@ -38,6 +41,13 @@ class DetectionModel(Method, ABC):
     def log_probabilities(self, source: Array, sensors: Sensors) -> tuple[Array, Array]:
         """Logs of the chances of a miss and of a detection. Override where they round to 0 or 1."""
         return _logs(checked_probability(self, self.probability(source, sensors)))
+
+    def log_outcomes(self, source: Array, sensors: Sensors) -> Array:
+        """Logs (outcomes, ...) of the chance of each thing that a reading can say. There is no need to override it.
+
+        The outcomes are a miss and a detection at each sensor's threshold, or the levels of a problem that has them.
+        """
+        return np.stack(bit_logs(self, source, sensors))
 
     def gradient(self, source: Array, sensors: Sensors) -> Array:
         """Gradient (..., dimension) of `probability` in the source; by default central differences."""
@@ -54,8 +64,7 @@ class DetectionModel(Method, ABC):
         chunk = max(1, _CHUNK_ELEMENTS // max(1, len(points)))
         for first in range(0, len(readings), chunk):
             part = readings[first : first + chunk, None]
-            miss, hit = self.log_probabilities(points, part)
-            total += (part.weight * np.maximum(np.where(part.detected, hit, miss), LOG_FLOOR)).sum(axis=0)
+            total += (part.weight * np.maximum(self._log_chances(points, part), LOG_FLOOR)).sum(axis=0)
         if not np.all(total <= 0):
             raise BinlocError(f"Model {self.name} gave a log-probability above 0 or NaN; it must be at most 0.")
         return total
@@ -72,6 +81,11 @@ class DetectionModel(Method, ABC):
         """
         raise _no_signal(self)
 
+    def _log_chances(self, source: Array, readings: Readings) -> Array:
+        """The log of the chance of what each reading said."""
+        miss, hit = bit_logs(self, source, readings)
+        return np.where(readings.detected, hit, miss)
+
 
 class RangeModel(DetectionModel):
     """A model that depends on range alone, and so gets the compiled path. Only `range_law` is required."""
@@ -85,10 +99,32 @@ class RangeModel(DetectionModel):
         return _logs(checked_probability(self, self.range_law(distance)))
 
     def probability(self, source: Array, sensors: Sensors) -> Array:
+        if sensors.threshold is not None:
+            return np.asarray(np.exp(bit_logs(self, source, sensors)[1]))
         return self.range_law(_distance(source, sensors.position))
 
     def log_probabilities(self, source: Array, sensors: Sensors) -> tuple[Array, Array]:
+        if sensors.threshold is not None:
+            return bit_logs(self, source, sensors)
         return self.log_range_law(_distance(source, sensors.position))
+
+
+def depends_on_range_alone(model: DetectionModel) -> TypeGuard[RangeModel]:
+    """A subclass of `RangeModel` that overrides `probability` may depend on more."""
+    return isinstance(model, RangeModel) and type(model).probability is RangeModel.probability
+
+
+def bit_logs(model: DetectionModel, source: Array, sensors: Sensors) -> tuple[Array, Array]:
+    """As `model.log_probabilities`, but at each sensor's threshold even if the model's author ignored it."""
+    if sensors.threshold is None:
+        return model.log_probabilities(source, sensors)
+    signal, own = model.signal(source, sensors), np.isnan(sensors.threshold)
+    if not own.any():
+        return model.log_passing(signal, sensors.threshold)
+    miss, hit = np.where(
+        own, model.log_passing(signal), model.log_passing(signal, np.nan_to_num(sensors.threshold, nan=1))
+    )
+    return miss, hit
 
 
 def checked_probability(model: DetectionModel, values: Array) -> Array:

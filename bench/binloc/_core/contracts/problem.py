@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Protocol
 
 import numpy as np
 
 from binloc._core.contracts.arrays import Array, read_only
 from binloc._core.contracts.model import DetectionModel
+from binloc._core.contracts.quantised import quantised
 from binloc._core.contracts.readings import Readings
 from binloc._core.contracts.space import Box, Prior
 
@@ -67,7 +69,7 @@ class Problem:
     """What estimators and planners are told.
 
     prior: where the source may be; `area` is its box.
-    model: the detection model to assume.
+    model: the detection model to assume. It is made to allow for `levels`, `threshold_range` and `flip_chance`.
     flight: how the agents move; None where the sensors are fixed or recorded.
     unknown: options of `model` whose true value is known only as uniform on (low, high).
     source_speed, source_drift: a moving source keeps this speed in m/s on an unknown heading,
@@ -80,6 +82,9 @@ class Problem:
         one, an agent moves by one cell along one axis in a round, and entering the source's cell ends the trial.
     places: the only positions (count, dimension) at which readings can be taken, if there are such.
     network: how agents reach each other where they have no centre.
+    levels: the rising thresholds, in the model's units, at which each reading's signal is cut; None for one bit.
+    threshold_steps: how many evenly spaced settings a sensor has across `threshold_range`.
+    flip_chance: the chance that the link flips any one bit of a reading.
     """
 
     prior: Prior
@@ -95,6 +100,22 @@ class Problem:
     cells: tuple[int, ...] | None = None
     places: Array | None = None
     network: Network | None = None
+    levels: tuple[float, ...] | None = None
+    threshold_steps: int = 41
+    flip_chance: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", self.as_heard(self.model))
+
+    def as_heard(self, model: DetectionModel) -> DetectionModel:
+        """Any model, behind this problem's sensors and link."""
+        levels = () if self.levels is None else self.levels
+        return quantised(model, levels=levels, thresholds=self.thresholds, flip_chance=self.flip_chance)
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """The settings of a sensor whose threshold can be moved. It takes the nearest to what a planner asks."""
+        return () if self.threshold_range is None else threshold_settings(*self.threshold_range, self.threshold_steps)
 
     @property
     def area(self) -> Box:
@@ -103,3 +124,10 @@ class Problem:
     @property
     def dimension(self) -> int:
         return self.area.dimension
+
+
+@cache
+def threshold_settings(low: float, high: float, steps: int) -> tuple[float, ...]:
+    """Rounded, so that a setting such as 0.0075 or 3 is the number that a user would type."""
+    decimals = 12 - math.floor(math.log10(high - low))
+    return tuple(round(setting, decimals) for setting in np.linspace(low, high, steps).tolist())

@@ -14,20 +14,30 @@ def _filled(values: ArrayLike, shape: tuple[int, ...], dtype: type) -> Array:
     return read_only(array if array.shape == shape else np.full(shape, array), dtype)
 
 
+# What an optional field holds for an entry that lacks it, among others that have it.
+ABSENT = {"threshold": np.nan, "level": -1}
+
+
 class Sensors:
     """Where, when and by which agent readings are taken. All arrays are read-only.
 
     `position` is (..., dimension) in metres; `time` (...) is in seconds and `agent` (...) counts from 0.
+    `threshold` (...) is where a planner set each sensor's threshold, in the model's units. It is None where
+    thresholds are fixed, and NaN for an entry at the model's own.
     Indexing applies to the leading axes: `sensors[:, None]` adds one.
     """
 
-    __slots__ = ("agent", "position", "time")
-    _OTHERS: ClassVar[tuple[str, ...]] = ("time", "agent")
+    __slots__ = ("agent", "position", "threshold", "time")
+    _OTHERS: ClassVar[tuple[str, ...]] = ("time", "agent", "threshold")
 
-    def __init__(self, position: ArrayLike, *, time: ArrayLike = 0.0, agent: ArrayLike = 0) -> None:
+    def __init__(
+        self, position: ArrayLike, *, time: ArrayLike = 0.0, agent: ArrayLike = 0, threshold: ArrayLike | None = None
+    ) -> None:
         self.position = read_only(position)
-        self.time = _filled(time, self.shape, np.float64)
-        self.agent = _filled(agent, self.shape, np.int64)
+        shape = self.shape
+        self.time = _filled(time, shape, np.float64)
+        self.agent = _filled(agent, shape, np.int64)
+        self.threshold = None if threshold is None else _filled(threshold, shape, np.float64)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,29 +48,41 @@ class Sensors:
 
     def __getitem__(self, index: Any) -> Self:
         leading = index if isinstance(index, tuple) else (index,)
-        others = {name: getattr(self, name)[index] for name in self._OTHERS}
+        others = {name: values[index] for name in self._OTHERS if (values := getattr(self, name)) is not None}
         return type(self)(self.position[(*leading, slice(None))], **others)
 
-    def replace(self, **changes: ArrayLike) -> Self:
+    def replace(self, **changes: ArrayLike | None) -> Self:
         """The same entries with some arrays changed."""
         return type(self)(**{name: getattr(self, name) for name in ("position", *self._OTHERS)} | changes)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """Join along the last leading axis, the one that counts readings."""
-        others = {name: np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in cls._OTHERS}
+        others = {name: _joined(parts, name) for name in cls._OTHERS}
         return cls(np.concatenate([part.position for part in parts], axis=-2), **others)
+
+
+def _joined(parts: Sequence[Sensors], name: str) -> Any:
+    columns = [getattr(part, name) for part in parts]
+    if name in ABSENT:
+        if all(column is None for column in columns):
+            return None
+        columns = [np.full(p.shape, ABSENT[name]) if c is None else c for p, c in zip(parts, columns, strict=True)]
+    return np.concatenate(columns, axis=-1)
 
 
 class Readings(Sensors):
     """Sensors with what they reported: (readings,) for one trial, (trials, readings) for a batch.
 
+    `detected` says whether the signal passed the sensor's threshold. Where the signal is cut at several
+    (`Problem.levels`), `level` counts those that it passed. It is None elsewhere, and -1 for an entry with only a bit.
+
     `weight` is how many readings an entry stands for. The harness gives 1, or 0 for the empty
     slots that pad a batch, which methods must ignore. One-trial methods never see empty slots.
     """
 
-    __slots__ = ("detected", "weight")
-    _OTHERS = ("detected", "time", "agent", "weight")
+    __slots__ = ("detected", "level", "weight")
+    _OTHERS = ("detected", "time", "agent", "weight", "level", "threshold")
 
     def __init__(
         self,
@@ -70,10 +92,14 @@ class Readings(Sensors):
         time: ArrayLike = 0.0,
         agent: ArrayLike = 0,
         weight: ArrayLike = 1.0,
+        level: ArrayLike | None = None,
+        threshold: ArrayLike | None = None,
     ) -> None:
-        super().__init__(position, time=time, agent=agent)
-        self.detected = _filled(detected, self.shape, np.bool_)
-        self.weight = _filled(weight, self.shape, np.float64)
+        super().__init__(position, time=time, agent=agent, threshold=threshold)
+        shape = self.shape
+        self.detected = _filled(detected, shape, np.bool_)
+        self.weight = _filled(weight, shape, np.float64)
+        self.level = None if level is None else _filled(level, shape, np.int64)
 
 
 class Team:

@@ -56,5 +56,5 @@ def load_own_kernels() -> None:
         compiled()
 
 
-# A batch of readings: position, detected and weight.
-READINGS = (given(3), given(2, types.boolean), given(2))
+# A batch of readings: position, outcome (its row in a fitted law) and weight.
+READINGS = (given(3), given(2, types.uint8), given(2))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from binloc._core.contracts import Array, Problem, Readings
+from binloc._core.contracts.readings import ABSENT
 
 _FIRST_CAPACITY = 256
 
@@ -40,8 +41,12 @@ class History:
         if (missing := self.counts.max() - self._columns["weight"].shape[1]) > 0:
             self._grow(max(missing, self._columns["weight"].shape[1]))
         rows, slots = np.nonzero(arrived)
+        for name, absent in ABSENT.items():
+            if name not in self._columns and getattr(readings, name) is not None:
+                self._columns[name] = np.full(self._columns["weight"].shape, absent)
         for name, column in self._columns.items():
-            column[rows, places[rows, slots]] = getattr(readings, name)[rows, slots]
+            values = getattr(readings, name)
+            column[rows, places[rows, slots]] = ABSENT[name] if values is None else values[rows, slots]
         if self._limit is not None:
             for row in np.flatnonzero(self.counts > self._limit):
                 self._pool(int(row), self._limit // 2)
@@ -57,18 +62,21 @@ class History:
             self._columns[name] = np.pad(column, padding, "edge" if name == "position" else "constant")
 
     def _pool(self, row: int, target: int) -> None:
-        """Pool entries of one agent and outcome within the finest bins that leave at most `target`."""
+        """Pool entries of one agent, threshold and outcome within the finest bins that leave at most `target`."""
         own = {name: column[row, : self.counts[row]] for name, column in self._columns.items()}
         place = (own["position"] - self._origin) / self._size
         if self._uses_time:
             place = np.column_stack([place, own["time"] / max(np.abs(own["time"]).max(), 1e-300)])
-        kind = 2 * own["agent"] + own["detected"]
-        group = _finest_groups(place, kind, target)
+        outcome = own["detected"].astype(np.int64)
+        for name in filter(own.__contains__, ABSENT):
+            outcome = outcome + (outcome.max() + 1) * np.unique(own[name], return_inverse=True)[1]
+        group = _finest_groups(place, max(2, outcome.max() + 1) * own["agent"] + outcome, target)
         if group.max() >= target:
             # So many agents that they cannot be kept apart.
-            group = _finest_groups(place, own["detected"].astype(np.int64), target)
+            group = _finest_groups(place, outcome, target)
         weight = np.bincount(group, own["weight"])
-        pooled = {name: own[name][np.unique(group, return_index=True)[1]] for name in ("detected", "agent")}
+        firsts = np.unique(group, return_index=True)[1]
+        pooled = {name: column[firsts] for name, column in own.items()}
         for name in ("position", "time"):
             values = own[name].reshape(len(group), -1)
             means = np.column_stack([np.bincount(group, own["weight"] * axis) / weight for axis in values.T])

@@ -29,12 +29,12 @@ def table_place(squared: Any, per_octave: float) -> Any:
 
 
 @inner
-def log_probability(law: Array, squared: Any, detected: int) -> Any:
+def log_probability(law: Array, squared: Any, outcome: int) -> Any:
     terms = element(law, TERMS)
     if terms == 0:
-        value, _ = _piece(law, squared, detected)
+        value, _ = _piece(law, squared, outcome)
         return maximum(value, LOG_FLOOR)
-    first = HEADER + detected * MAX_TERMS
+    first = HEADER + outcome * MAX_TERMS
     place = element(law, GAIN) / (squared + element(law, SCALE)) + element(law, SHIFT)
     # Even and odd powers apart: two short chains keep the processor busier than one long one.
     square, even, odd = (
@@ -60,15 +60,15 @@ def _horner(law: Array, first: int, count: int, square: Any, even: Any, odd: Any
 
 
 @inner
-def log_probability_and_slope(law: Array, squared: Any, detected: int) -> Any:
+def log_probability_and_slope(law: Array, squared: Any, outcome: int) -> Any:
     """The slope is with respect to squared range."""
     terms = int(element(law, TERMS))
     if terms == 0:
-        value, slope = _piece(law, squared, detected)
+        value, slope = _piece(law, squared, outcome)
         shifted = squared + 2.0**FIRST_OCTAVE
         within_octave = octaves(shifted) - floor(octaves(shifted))
         return maximum(value, LOG_FLOOR), slope * element(law, SCALE) * (1.0 + within_octave) / shifted
-    first, inverse = HEADER + detected * MAX_TERMS, 1.0 / (squared + element(law, SCALE))
+    first, inverse = HEADER + outcome * MAX_TERMS, 1.0 / (squared + element(law, SCALE))
     place = multiply_add(inverse, element(law, GAIN), element(law, SHIFT))
     value = slope = spread(0.0)
     for index in range(terms - 1, FEW_TERMS - 1, -1):
@@ -79,9 +79,9 @@ def log_probability_and_slope(law: Array, squared: Any, detected: int) -> Any:
 
 
 @inner
-def _piece(law: Array, squared: Any, detected: int) -> Any:
+def _piece(law: Array, squared: Any, outcome: int) -> Any:
     """The cubic piece's value, and its slope across the piece."""
-    first = HEADER + detected * int(element(law, STRIDE))
+    first = HEADER + outcome * int(element(law, STRIDE))
     place = table_place(squared, element(law, SCALE))
     piece = floor(place)
     row, fraction = 4.0 * piece, place - piece

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from binloc._core.contracts import Array, DetectionModel, Problem, RangeModel
+from binloc._core.contracts import Array, DetectionModel, Problem
+from binloc._core.contracts.model import depends_on_range_alone
 from binloc._core.kernels import range_kernels
 from binloc._core.kernels.law_fit import Law, fitted_law
 
@@ -17,9 +18,7 @@ class LawTable:
         flown = problem.flight.area if problem.flight else None
         corner = np.maximum(flown.high - area.centre, area.centre - flown.low) if flown else area.size
         self._reach = 1.001 * (float(np.linalg.norm(area.size)) / 2 + float(np.linalg.norm(corner)))
-        # A subclass that overrides `probability` may depend on more than range.
-        pure = isinstance(model, RangeModel) and type(model).probability is RangeModel.probability
-        self.law = fitted_law(model, self._reach) if pure else None  # type: ignore[arg-type]
+        self.law = fitted_law(model, self._reach) if depends_on_range_alone(model) else None
 
     def radius(self, points: Array) -> float:
         """How far the farthest of some points is from the area's middle."""
@@ -38,7 +37,7 @@ class LawTable:
         """Kernels index tables without checks, so the law is refitted for anything beyond its reach."""
         if not reach < 1e12:
             raise FloatingPointError("A point or a sensor's position is not finite.")
-        if reach > self._reach and isinstance(self._model, RangeModel):
+        if reach > self._reach and depends_on_range_alone(self._model):
             self._reach *= 2 ** np.ceil(np.log2(reach / self._reach))
             self.law = fitted_law(self._model, self._reach)
         return self.law

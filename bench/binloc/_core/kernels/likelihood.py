@@ -5,20 +5,27 @@ import warnings
 import numpy as np
 
 from binloc._core.contracts import LOG_FLOOR, Array, DetectionModel, ModelMismatchWarning, Problem, Readings
+from binloc._core.contracts.model import bit_logs
+from binloc._core.contracts.quantised import Quantised
 from binloc._core.kernels import range_kernels
 from binloc._core.kernels.lanes import WIDTH
 from binloc._core.kernels.law_table import LawTable
 from binloc._core.kernels.model_kernels import model_scores
+from binloc._core.kernels.outcomes import row_groups, tabled
 
 _READINGS_AT_ONCE = 1 << 14
+_STEP_METRES = 1e-4
 
 
 class Likelihood:
-    """The likelihood under `model`, by default the problem's. Readings are (trials, readings) throughout."""
+    """The likelihood under `model`, by default the problem's. Readings are (trials, readings) throughout.
+
+    It allows for the problem's levels and noisy link, and for the threshold that each reading carries.
+    """
 
     def __init__(self, problem: Problem, model: DetectionModel | None = None) -> None:
-        self.model = model or problem.model
-        self._table = LawTable(problem, self.model)
+        self.model = problem.model if model is None else problem.as_heard(model)
+        self._table, self._groups = LawTable(problem, self.model), row_groups(self.model)
 
     @property
     def compiled(self) -> bool:
@@ -46,15 +53,18 @@ class Likelihood:
         if readings.position.shape[::2] != points.shape:
             raise ValueError("points must be (trials, dimension), for readings (trials, readings).")
         counts = _checked_counts(counts, *readings.shape)
-        out, arrays = np.zeros((trials, 13)), (readings.position, readings.detected, readings.weight)
-        if not self._table.run(range_kernels.scores, self._table.radius(points[:, None]), points, counts, *arrays, out):
+        out, radius = np.zeros((trials, 13)), self._table.radius(points[:, None])
+        arrays, rest = tabled(self.model, readings)
+        if not self._table.run(range_kernels.scores, radius, points, counts, *arrays, self._groups, out):
             out = self._scores_through_model(points, readings, counts)
+        elif rest is not None:
+            out += self._scores_through_model(points, rest, counts)
         return out[:, 0], out[:, 1 : 1 + dimension], out[:, 4:].reshape(-1, 3, 3)[:, :dimension, :dimension]
 
     def warn_if_impossible(self, points: Array, readings: Readings) -> None:
         """Warn if one trial's readings hold one that the model rules out at all of `points` (points, dimension)."""
         for index in np.flatnonzero(readings.weight > 0):
-            if self.model.log_probabilities(points, readings[index])[int(readings.detected[index])].max() <= LOG_FLOOR:
+            if self.model.log_likelihood(points, readings[index, None].replace(weight=1)).max() <= LOG_FLOOR:
                 outcome = "detection" if readings.detected[index] else "miss"
                 warnings.warn(
                     f"Model mismatch: {self.model.name} calls a {outcome} impossible wherever the source is. "
@@ -71,19 +81,22 @@ class Likelihood:
         points = np.broadcast_to(points, (trials, size, readings.position.shape[-1]))
         counts = _checked_counts(counts, trials, size)
         out = np.zeros((trials, 1 if summed else slots, -(-size // WIDTH) * WIDTH))
-        arrays = (readings.position, readings.detected, readings.weight)
-        if self._table.run(
-            range_kernels.at_points, self._table.radius(readings.position), points, counts, *arrays, summed, out
-        ):
-            return out[..., :size]
+        arrays, rest = tabled(self.model, readings)
+        radius = self._table.radius(readings.position)
+        if not self._table.run(range_kernels.at_points, radius, points, counts, *arrays, summed, out):
+            out[:], rest = 0, readings
+        if rest is not None:
+            self._add_through_model(points, rest, counts, summed, out)
+        return out[..., :size]
+
+    def _add_through_model(self, points: Array, readings: Readings, counts: Array, summed: bool, out: Array) -> None:
         for row in np.flatnonzero(counts):
             own, arrived = points[row, : counts[row]], np.flatnonzero(readings.weight[row] > 0)
             if summed and len(arrived):
-                part = readings[row] if len(arrived) == slots else readings[row, arrived]
-                out[row, 0, : len(own)] = self.model.log_likelihood(own, part)
+                part = readings[row] if len(arrived) == readings.shape[1] else readings[row, arrived]
+                out[row, 0, : len(own)] += self.model.log_likelihood(own, part)
             for slot in () if summed else arrived:
-                out[row, slot, : len(own)] = self.model.log_likelihood(own, readings[row, slot : slot + 1])
-        return out[..., :size]
+                out[row, slot, : len(own)] += self.model.log_likelihood(own, readings[row, slot : slot + 1])
 
     def _scores_through_model(self, points: Array, readings: Readings, counts: Array) -> Array:
         out, active = np.zeros((len(points), 13)), np.flatnonzero(counts)
@@ -91,10 +104,33 @@ class Likelihood:
         for first in range(0, len(active), at_once):
             rows = active[first : first + at_once]
             part, sources = readings[rows, : counts[rows].max()], points[rows, None]
-            miss, hit = (np.broadcast_to(logs, part.shape) for logs in self.model.log_probabilities(sources, part))
-            gradient = np.broadcast_to(self.model.gradient(sources, part), part.position.shape)
-            out[rows] = model_scores(miss, hit, gradient, counts[rows], part.detected, part.weight)
+            if isinstance(self.model, Quantised) and part.level is not None and self.model.uses_levels(part):
+                weight = part.weight * (part.level >= 0) * (np.arange(part.shape[1]) < counts[rows, None])
+                out[rows] = _level_scores(self.model, sources, part, np.maximum(part.level, 0), weight)
+                part = part.replace(weight=part.weight * (part.level < 0))
+            if part.weight.any():
+                out[rows] += _bit_scores(self.model, sources, part, counts[rows])
         return out
+
+
+def _bit_scores(model: DetectionModel, sources: Array, readings: Readings, counts: Array) -> Array:
+    miss, hit = (np.broadcast_to(logs, readings.shape) for logs in bit_logs(model, sources, readings))
+    gradient = np.broadcast_to(model.gradient(sources, readings), readings.position.shape)
+    return np.asarray(model_scores(miss, hit, gradient, counts, readings.detected, readings.weight))
+
+
+def _level_scores(model: DetectionModel, sources: Array, readings: Readings, level: Array, weight: Array) -> Array:
+    """As `range_kernels.scores`, by central differences of each level's log-probability."""
+
+    def logs_at(shift: Array | float) -> Array:
+        return np.asarray(np.maximum(model.log_outcomes(sources + shift, readings), LOG_FLOOR))
+
+    logs, slopes = logs_at(0.0), []
+    for step in _STEP_METRES * np.eye(3)[:, : sources.shape[-1]]:
+        slopes.append((logs_at(step) - logs_at(-step)) / (2 * _STEP_METRES) if step.any() else np.zeros_like(logs))
+    said = np.take_along_axis(np.stack([logs, *slopes]), level[None, None], axis=1)[:, 0]
+    information = np.einsum("ltr,altr,bltr->tab", weight * np.exp(logs), slopes, slopes)
+    return np.column_stack([*(weight * said).sum(axis=-1), information.reshape(-1, 9)])
 
 
 def _checked_counts(counts: Array | None, trials: int, most: int) -> Array:

@@ -10,6 +10,7 @@ from binloc._core.kernels import tile_kernels as kernels
 from binloc._core.kernels.lanes import WIDTH
 from binloc._core.kernels.law_table import LawTable
 from binloc._core.kernels.likelihood import Likelihood
+from binloc._core.kernels.outcomes import tabled
 
 # The most that all deferred points together can weigh.
 _DEFERRED_MASS = 1e-5
@@ -51,7 +52,10 @@ class Posterior:
         self._reset_ceilings()
         self._best = self._ceiling.max(axis=1)
         self._done = np.zeros((trials, tiles), dtype=np.int64)
-        self._log, self._logged = np.empty((trials, _FIRST_LOG_READINGS, 4)), np.zeros(trials, dtype=np.int64)
+        self._log, self._logged = (
+            np.empty((trials, _FIRST_LOG_READINGS, kernels.LOG_COLUMNS)),
+            np.zeros(trials, dtype=np.int64),
+        )
         self._cell_variance = np.zeros(3)
         self._cell_variance[: self._dimension] = 0 if self._cell is None else self._cell**2 / 12
         self._margin = math.log(count / _DEFERRED_MASS)
@@ -67,12 +71,19 @@ class Posterior:
             raise ValueError(f"Expected positions (trials, readings, dimension), not {readings.position.shape}.")
         law = self._table.reaching(self._radius + self._table.radius(readings.position))
         if law is None:
-            self._update_through_model(readings)
+            if self._logged.any():
+                raise BinlocError("A reading is too far from the area for the model's range law. Check its position.")
+            self._log_weight += self._through_model(readings)
+            self._reset_ceilings()
         else:
             self._make_room(readings.shape[1])
             state = (self._tiles, self._boxes, self._log_weight, self._ceiling, self._done, self._log, self._logged)
-            arrays = (readings.position, readings.detected, readings.weight)
-            kernels.update(law.packed, law.ceilings, law.miss_ceiling, self._margin, *state, *arrays)
+            arrays, rest = tabled(self._likelihood.model, readings)
+            if rest is not None:
+                added = self._through_model(rest)
+                self._log_weight += added
+                self._ceiling[:, : self._tiles.shape[1]] += added.reshape(len(added), -1, WIDTH).max(axis=2)
+            kernels.update(law.packed, law.ceilings, self._margin, *state, *arrays)
         summary = kernels.summarise(self._margin, self._tiles, self._log_weight, self._ceiling, self._cell_variance)
         best = summary[:, kernels.BEST]
         for row in (best - self._best < 0.99 * LOG_FLOOR).nonzero()[0]:
@@ -99,12 +110,12 @@ class Posterior:
             entropy=summary[:, kernels.ENTROPY],
         )
 
-    def _update_through_model(self, readings: Readings) -> None:
-        if self._logged.any():
-            raise BinlocError("A reading is too far from the area for the model's range law. Check its position.")
+    def _through_model(self, readings: Readings) -> Array:
+        """The log-likelihood in the layout of the log-weights."""
         points = self._sorted[0] if len(self._sorted) == 1 else self._sorted
-        self._log_weight[:, : self._order.shape[1]] += self._likelihood.total(points, readings)
-        self._reset_ceilings()
+        values = np.full(self._log_weight.shape, -np.inf)
+        values[:, : self._order.shape[1]] = self._likelihood.total(points, readings)
+        return values
 
     def _reset_ceilings(self) -> None:
         tiles = self._tiles.shape[1]

@@ -1,5 +1,7 @@
 """Log-likelihoods of a fitted range law, for points and for one estimate at a time."""
 
+from typing import Any
+
 import numpy as np
 from numba import types, uintp
 
@@ -7,6 +9,8 @@ from binloc._core.contracts import Array
 from binloc._core.kernels.compiler import READINGS, given, kernel, own
 from binloc._core.kernels.lanes import (
     WIDTH,
+    at_least,
+    exp,
     inner,
     largest,
     load,
@@ -67,7 +71,7 @@ def at_points(
     points: Array,
     counts: Array,
     position: Array,
-    detected: Array,
+    outcome: Array,
     weight: Array,
     summed: bool,
     out: Array,
@@ -92,7 +96,7 @@ def at_points(
                     squared = squared_range(
                         x - position[trial, reading, 0], y - position[trial, reading, 1], z - height
                     )
-                    value = log_probability(law, squared, int(detected[trial, reading]))
+                    value = log_probability(law, squared, int(outcome[trial, reading]))
                     running = multiply_add(value, weight[trial, reading], running)
                 if not summed:
                     store(out, (trial * rows + reading) * padded + first, running)
@@ -102,7 +106,35 @@ def at_points(
     return 0.0
 
 
-@kernel(own(1), given(1), types.float64, given(2), given(1, types.int64), *READINGS, own(2))
+@inner
+def _bit_terms(law: Array, squared: Any, bit: Any, times: Any) -> Any:
+    """The log-probability of each lane's bit, its slope in squared range, and the weighted mean square of the slope."""
+    miss, miss_slope = log_probability_and_slope(law, squared, 0)
+    hit, hit_slope = log_probability_and_slope(law, squared, 1)
+    # The product of the two slopes is minus p'^2 / (p (1 - p)).
+    return (
+        where_positive(bit, hit, miss),
+        where_positive(bit, hit_slope, miss_slope),
+        -1.0 * times * hit_slope * miss_slope,
+    )
+
+
+@inner
+def _group_terms(law: Array, squared: Any, said: Any, times: Any, groups: Array) -> Any:
+    """As `_bit_terms`, for lanes whose outcomes belong to any of the groups."""
+    logs = slopes = worth = spread(0.0)
+    for group in range(len(groups) - 1):
+        inside = times * (said - (groups[group] - 0.5)) * ((groups[group + 1] - 0.5) - said)
+        if at_least(inside, 1e-300):
+            for row in range(groups[group], groups[group + 1]):
+                value, slope = log_probability_and_slope(law, squared, row)
+                other = (said - row) * (said - row)
+                logs, slopes = where_positive(other, logs, value), where_positive(other, slopes, slope)
+                worth = worth + where_positive(inside, exp(value) * slope * slope, 0.0)
+    return logs, slopes, times * worth
+
+
+@kernel(own(1), given(1), types.float64, given(2), given(1, types.int64), *READINGS, given(1, types.int64), own(2))
 def scores(
     law: Array,
     centre: Array,
@@ -110,13 +142,14 @@ def scores(
     points: Array,
     counts: Array,
     position: Array,
-    detected: Array,
+    outcome: Array,
     weight: Array,
+    groups: Array,
     out: Array,
 ) -> float:
     """Fill each trial's row, from its first `counts` readings: log-likelihood, gradient (3), information (3 by 3).
 
-    Returns as `at_points` does, with `radius` applying to the readings.
+    `groups` is from `row_groups`. Returns as `at_points` does, with `radius` applying to the readings.
     """
     scratch = np.zeros(5 * _BLOCK)
     for trial in range(len(points)):
@@ -131,22 +164,21 @@ def scores(
                 used = min(_BLOCK, count - first)
                 store(scratch, 4 * _BLOCK + (used - 1) // WIDTH * WIDTH, spread(0.0))
                 for index in range(used):
-                    scratch[uintp(3 * _BLOCK + index)] = detected[trial, uintp(first + index)]
+                    scratch[uintp(3 * _BLOCK + index)] = outcome[trial, uintp(first + index)]
                     scratch[uintp(4 * _BLOCK + index)] = weight[trial, uintp(first + index)]
             x, y, z = load_point(scratch, place, _BLOCK)
             dx, dy, dz = points[trial, 0] - x, points[trial, 1] - y, height - z
-            squared, bit, times = (
+            squared, said, times = (
                 squared_range(dx, dy, dz),
                 load(scratch, 3 * _BLOCK + place),
                 load(scratch, 4 * _BLOCK + place),
             )
-            miss, miss_slope = log_probability_and_slope(law, squared, 0)
-            hit, hit_slope = log_probability_and_slope(law, squared, 1)
-            value = multiply_add(times, where_positive(bit, hit, miss), value)
-            pull = 2.0 * times * where_positive(bit, hit_slope, miss_slope)
+            if len(groups) == 2:
+                logs, slope, worth = _bit_terms(law, squared, said, times)
+            else:
+                logs, slope, worth = _group_terms(law, squared, said, times, groups)
+            value, pull, worth = multiply_add(times, logs, value), 2.0 * times * slope, 4.0 * worth
             gx, gy, gz = multiply_add(pull, dx, gx), multiply_add(pull, dy, gy), multiply_add(pull, dz, gz)
-            # The product of the two slopes is minus p'^2 / (p (1 - p)).
-            worth = -4.0 * times * hit_slope * miss_slope
             wx, wy, wz = worth * dx, worth * dy, worth * dz
             xx, xy, xz = multiply_add(wx, dx, xx), multiply_add(wx, dy, xy), multiply_add(wx, dz, xz)
             yy, yz, zz = multiply_add(wy, dy, yy), multiply_add(wy, dz, yz), multiply_add(wz, dz, zz)

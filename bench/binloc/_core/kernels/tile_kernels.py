@@ -33,6 +33,7 @@ from binloc._core.kernels.law_fit import CEILINGS_PER_OCTAVE
 
 # Columns of the summary that `summarise` gives for each trial.
 MEAN, COVARIANCE, MODE, ENTROPY, BEST, NORMALISER, SUMMARY_SIZE = 0, 3, 12, 15, 16, 17, 18
+LOG_COLUMNS = 5
 # Tiles this far behind take the law's overall ceiling, which is cheaper than one for their distance.
 _FAR_BEHIND = 150.0
 # Above minus infinity, which marks padding and centres that the prior rules out.
@@ -51,10 +52,11 @@ def _leader(ceiling: Array, trial: int) -> int:
 
 
 @inner
-def _entry(log: Array, trial: int, entry: int) -> tuple[float, float, float, float]:
-    """A reading's position, and its weight, which is negative for a miss."""
-    start = 4 * (trial * log.shape[1] + entry)
-    return element(log, start), element(log, start + 1), element(log, start + 2), element(log, start + 3)
+def _entry(log: Array, trial: int, entry: int) -> tuple[float, float, float, float, int]:
+    """A reading's position, weight and outcome."""
+    start = LOG_COLUMNS * (trial * log.shape[1] + entry)
+    x, y, z = element(log, start), element(log, start + 1), element(log, start + 2)
+    return x, y, z, element(log, start + 3), int(element(log, start + 4))
 
 
 @inner
@@ -65,9 +67,9 @@ def _catch_up(
     place = (trial * points.shape[1] + tile) * WIDTH
     running = load(log_weight, place)
     for entry in range(done[trial, tile], last):
-        at_x, at_y, at_z, signed_weight = _entry(log, trial, entry)
+        at_x, at_y, at_z, weight, outcome = _entry(log, trial, entry)
         squared = squared_range(x - at_x, y - at_y, z - at_z)
-        running = multiply_add(log_probability(law, squared, int(signed_weight > 0)), abs(signed_weight), running)
+        running = multiply_add(log_probability(law, squared, outcome), weight, running)
     store(log_weight, place, running)
     done[trial, tile] = last
     return largest(running)
@@ -77,7 +79,6 @@ def _catch_up(
 def _lowered(
     ceilings: Any,
     steps: Array,
-    miss_step: float,
     closely: bool,
     boxes: Array,
     corner: int,
@@ -89,8 +90,10 @@ def _lowered(
     """The ceilings of 16 tiles, whose boxes start at flat index `corner`, after some entries of the log."""
     padded = boxes.shape[2]
     for entry in range(first, last):
-        x, y, z, signed_weight = _entry(log, trial, entry)
-        if closely and signed_weight > 0:
+        x, y, z, weight, outcome = _entry(log, trial, entry)
+        row = outcome * steps.shape[1]
+        # A miss is likeliest far away, so its ceiling is the same for every tile.
+        if closely and outcome > 0:
             low_x, low_y, low_z = load_point(boxes, corner, padded)
             high_x, high_y, high_z = load_point(boxes, corner + 3 * padded, padded)
             nearest = squared_range(
@@ -98,17 +101,16 @@ def _lowered(
                 maximum(maximum(low_y - y, y - high_y), 0.0),
                 maximum(maximum(low_z - z, z - high_z), 0.0),
             )
-            step = gather(steps, 0, table_place(nearest, CEILINGS_PER_OCTAVE))
-            ceilings = multiply_add(step, signed_weight, ceilings)
+            step = gather(steps, row, table_place(nearest, CEILINGS_PER_OCTAVE))
+            ceilings = multiply_add(step, weight, ceilings)
         else:
-            ceilings = ceilings + max(signed_weight, 0.0) * steps[0] + max(-signed_weight, 0.0) * miss_step
+            ceilings = ceilings + weight * element(steps, row)
     return ceilings
 
 
 @kernel(
     own(1),
-    own(1),
-    types.float64,
+    own(2),
     types.float64,
     own(4),
     own(3),
@@ -122,7 +124,6 @@ def _lowered(
 def update(
     law: Array,
     steps: Array,
-    miss_step: float,
     margin: float,
     points: Array,
     boxes: Array,
@@ -132,7 +133,7 @@ def update(
     log: Array,
     logged: Array,
     position: Array,
-    detected: Array,
+    outcome: Array,
     weight: Array,
 ) -> None:
     """points (1 or trials, tiles, 3, lanes); boxes (1 or trials, 6, tiles); done: entries that each tile has seen."""
@@ -146,7 +147,7 @@ def update(
                 if weight[trial, slot] > 0:
                     log[trial, last, 0], log[trial, last, 1] = position[trial, slot, 0], position[trial, slot, 1]
                     log[trial, last, 2] = position[trial, slot, 2] if position.shape[2] == 3 else 0.0
-                    log[trial, last, 3] = weight[trial, slot] if detected[trial, slot] else -weight[trial, slot]
+                    log[trial, last, 3], log[trial, last, 4] = weight[trial, slot], outcome[trial, slot]
                     last += 1
                 slot += 1
             full = last == log.shape[1]
@@ -154,7 +155,7 @@ def update(
             for group in range(0, padded, WIDTH):
                 ceilings = load(ceiling, trial * padded + group)
                 closely, corner = at_least(ceilings, best - _FAR_BEHIND) != 0, layout * 6 * padded + group
-                ceilings = _lowered(ceilings, steps, miss_step, closely, boxes, corner, log, trial, first, last)
+                ceilings = _lowered(ceilings, steps, closely, boxes, corner, log, trial, first, last)
                 store(ceiling, trial * padded + group, ceilings)
                 awake = at_least(ceilings, _ALIVE if full else best - margin)
                 while awake:
