@@ -57,7 +57,7 @@ class Swarm:
         for searcher in self._searchers:
             searcher.steer(planner, flight)
 
-    def update(self, readings: Readings) -> Belief:
+    def update(self, readings: Readings) -> AgentBeliefs:
         """Slot i of the readings is agent i's. Every message also tells where its sender is."""
         links = self._links()
         outboxes = [

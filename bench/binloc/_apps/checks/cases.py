@@ -11,7 +11,7 @@ from binloc._apps.checks.repeats import TRIALS
 from binloc._core.contracts import Array, BinlocError, DetectionModel, NotApplicable, Readings, Sensors, Team, World
 from binloc._core.defaults import CHOICES, CONF
 from binloc._core.files.yaml_file import read_yaml
-from binloc._core.registry.registry import registry
+from binloc._core.registry.registry import build_method, registry
 from binloc._play.catalogue import world_of
 from binloc._play.episode import Episode
 from binloc._play.searcher import require_applicable
@@ -71,10 +71,13 @@ def closing_in(world: World) -> Iterator[tuple[Readings, Team, Array]]:
 
 def refusal(method: Any, world: World) -> str | None:
     """Why the method does not apply. Any other error is left for the checks to meet and report."""
-    if method.kind == "planner" and not world.problem().flight:
+    if method.kind != "estimator" and not world.problem().flight:
         return "The sensors are fixed."
     try:
-        require_applicable(method, world.problem())
+        if method.kind == "fusion":
+            method.require(world.problem(), build_method("estimator", CHOICES["estimator"]))
+        else:
+            require_applicable(method, world.problem())
     except NotApplicable as error:
         return str(error)
     except BinlocError:

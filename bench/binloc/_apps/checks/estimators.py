@@ -55,7 +55,7 @@ class EstimatorSubject(RoleSubject):
             for arrivals in script:
                 belief = searcher.update(_padded([arrivals[trial] for trial in trials], self.problem))
                 for row, kept in enumerate(rounds):
-                    kept.append(_inspected(belief[row], (), self.problem.dimension))
+                    kept.append(inspected(belief[row], (), self.problem.dimension))
         return [over_rounds(kept) for kept in rounds]
 
     def step(self, started: Any, *inputs: Any) -> Belief:
@@ -64,13 +64,13 @@ class EstimatorSubject(RoleSubject):
             belief = started.update(readings)
             if not isinstance(belief, Belief):
                 raise Fault("shapes", f"update() returned {type(belief).__name__}, not a Belief.", _SHAPE_FIX)
-            _inspected(belief, readings.shape[:-1], self.problem.dimension)
+            inspected(belief, readings.shape[:-1], self.problem.dimension)
             for row in [belief[row] for row in range(len(readings))] if self.batched else [belief]:
-                _require_honest(row, self.problem.area)
+                require_honest(row, self.problem.area)
         return belief
 
 
-def _inspected(belief: Belief, batch: tuple[int, ...], dimension: int) -> Outputs:
+def inspected(belief: Belief, batch: tuple[int, ...], dimension: int) -> Outputs:
     point = (*batch, dimension)
     expected = {"mean": (belief.mean, point), "covariance": (belief.covariance, (*point, dimension))}
     expected |= {"mode": (belief.mode, point)} | {key: (value, batch) for key, value in belief.parameters.items()}
@@ -91,7 +91,7 @@ def _inspected(belief: Belief, batch: tuple[int, ...], dimension: int) -> Output
     return outputs
 
 
-def _require_honest(belief: Belief, area: Box) -> None:
+def require_honest(belief: Belief, area: Box) -> None:
     """Of one trial. The harness is not fooled by any of these, but their author should know."""
     if flaw := impossibility(belief, area):
         raise Fault("probabilities", flaw, "Build it from weighted points, as Belief.from_points does.")

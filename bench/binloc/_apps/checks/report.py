@@ -10,6 +10,7 @@ from typing import Any
 from binloc._apps.checks.cases import chosen_case, default_cases, refusal
 from binloc._apps.checks.estimators import EstimatorSubject
 from binloc._apps.checks.faults import Fault
+from binloc._apps.checks.fusion import FusionSubject
 from binloc._apps.checks.models import ModelSubject
 from binloc._apps.checks.planners import PlannerSubject
 from binloc._apps.checks.repeats import Repeats, Subject, global_seed
@@ -112,7 +113,7 @@ def _subjects(method: Method, scenario: Any, report: Report) -> dict[str, Subjec
         return {"first rounds": WorldSubject(method)}
     cases = default_cases(method) if scenario is None else {(world := chosen_case(scenario)).name: world}
     report.refusals = {name: reason for name, case in cases.items() if (reason := refusal(method, case))}
-    subject = EstimatorSubject if method.kind == "estimator" else PlannerSubject
+    subject = {"estimator": EstimatorSubject, "planner": PlannerSubject, "fusion": FusionSubject}[method.kind]
     return {name: subject(method, case) for name, case in cases.items() if name not in report.refusals}
 
 

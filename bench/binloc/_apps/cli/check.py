@@ -11,7 +11,7 @@ from binloc._core.registry.registry import registry
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="binloc check",
-        description="Test a model, estimator, planner or world against the contracts. Exits with 1 if a check fails.",
+        description="Test a method or a world against the contracts. Exits with 1 if a check fails.",
     )
     parser.add_argument("name", metavar="NAME", help="an installed method, or a .py file")
     parser.add_argument("options", metavar="OPTION=VALUE", nargs="*", default=[], help="options to check it with")
