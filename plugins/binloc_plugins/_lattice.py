@@ -27,6 +27,11 @@ class Lattice:
             raise NotApplicable("This method is for a search on a 2-D lattice, such as scenario=windy_search.")
         return cls(problem.area, problem.cells)
 
+    @property
+    def offsets(self) -> Array:
+        """Every difference between two cells: (2 X - 1, 2 Y - 1, 2) on X by Y cells."""
+        return np.asarray(np.moveaxis(np.indices(2 * self._last + 1), 0, -1) - self._last)
+
     def centre(self, cell: Array) -> Array:
         return np.asarray(self._first + cell * self.side)
 
@@ -48,22 +53,20 @@ class Lattice:
 
 
 def hit_chances(problem: Problem) -> Array:
-    """The chance of a hit for each offset of the source from the agent: (2 X - 1, 2 Y - 1) on X by Y cells."""
+    """The chance of a hit for each of the lattice's `offsets` of the source from the agent."""
     lattice, model = Lattice.of(problem), problem.model
-    last = np.array(lattice.shape) - 1
-    offsets = (np.moveaxis(np.indices(2 * last + 1), 0, -1) - last) * lattice.side
+    offsets = lattice.offsets * lattice.side
     here, there = (model.probability(agent + offsets, Sensors(agent)) for agent in lattice.centres[[0, -1]])
     if model.uses_time or not np.allclose(here, there):
         raise NotApplicable(f"On a lattice, a model must depend on the source's offset alone; {model.name} does not.")
     return np.maximum(here, _LEAST_CHANCE)
 
 
-def hit_strips(problem: Problem) -> Array:
-    """`hit_chances` once for each y of the agent, (Y, (2 X - 1) Y), so that loops over all cells vectorise.
+def strips(by_offset: Array) -> Array:
+    """Tables (..., 2 X - 1, 2 Y - 1) once for each y of the agent, so that loops over all cells vectorise.
 
-    What an agent in cell (x, y) sees of the cells is then one unbroken run: `strips[y, (X - 1 - x) * Y :][: X * Y]`.
+    What an agent in cell (x, y) sees of the cells is then one unbroken run: `[..., y, (X - 1 - x) * Y :][: X * Y]`.
     """
-    by_offset = hit_chances(problem)
-    height = (by_offset.shape[1] + 1) // 2
-    windows = sliding_window_view(by_offset, height, axis=1)[:, ::-1]
-    return np.ascontiguousarray(windows.swapaxes(0, 1)).reshape(height, -1)
+    height = (by_offset.shape[-1] + 1) // 2
+    windows = sliding_window_view(by_offset, height, axis=-1)[..., ::-1, :]
+    return np.ascontiguousarray(windows.swapaxes(-3, -2)).reshape(*by_offset.shape[:-2], height, -1)

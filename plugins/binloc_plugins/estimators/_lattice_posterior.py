@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from binloc import Belief, ModelMismatchWarning, Problem, Readings, Support
-from binloc_plugins._lattice import Lattice, hit_strips
+from binloc_plugins._lattice import Lattice, hit_chances, strips
 from binloc_plugins.estimators._lattice_kernels import absorb
 
 _IMPOSSIBLE = 1e-90
@@ -20,7 +20,7 @@ class LatticePosterior:
     """
 
     def __init__(self, problem: Problem, trials: int) -> None:
-        self._lattice, self._strips = Lattice.of(problem), hit_strips(problem)
+        self._lattice, self._strips = Lattice.of(problem), strips(hit_chances(problem))
         self._axes = np.ascontiguousarray(self._lattice.centres.T)
         prior = problem.prior.density(self._lattice.centres)
         self.weights = np.tile(prior / prior.sum(), (trials, 1))

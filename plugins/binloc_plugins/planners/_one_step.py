@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from binloc import Array, Problem
-from binloc_plugins._lattice import hit_strips
+from binloc_plugins._lattice import hit_chances, strips
 from binloc_plugins.planners._lattice_planner import LatticePlanner
 from binloc_plugins.planners._prospect_kernels import NEGLIGIBLE, prospects
 
@@ -20,12 +20,11 @@ class OneStepPlanner(LatticePlanner):
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         super().start(problem, rngs)
-        self._strips = hit_strips(problem)
-        self._logs = np.log([np.maximum(1 - self._strips, 1e-300), self._strips])
-        self._axes = np.ascontiguousarray(self.lattice.cells.T, dtype=np.float64)
+        hit, distance = hit_chances(problem), np.abs(self.lattice.offsets).sum(axis=-1)
+        self._tables = strips(np.array([hit, np.log(np.maximum(1 - hit, 1e-300)), np.log(hit), distance]))
 
     def costs(self, beliefs: Array, rows: Array, cells: Array) -> Array:
-        chance, entropy, distance = prospects(beliefs, rows, cells, self._strips, self._logs, self._axes)
+        chance, entropy, distance = prospects(beliefs, rows, cells, self._tables)
         sure_find = chance.sum(axis=-1) < NEGLIGIBLE
         return np.where(sure_find, -1.0, (chance * self.cost(entropy, distance)).sum(axis=-1))
 

@@ -40,7 +40,9 @@ class LatticeSearch(binloc.World):
         return super().settings() | {"model": {"name": self._truth.name, **self._truth.options()}}
 
     def rules(self) -> Rules:
-        return Rules(readings=np.arange(1, self.rounds + 1), lost_limit=self.lost_limit, ranked_by="steps_to_find")
+        """Batches are large, because each one pays for the rounds of its longest search."""
+        readings = np.arange(1, self.rounds + 1)
+        return Rules(readings=readings, lost_limit=self.lost_limit, ranked_by="steps_to_find", largest_batch=2000)
 
     def problem(self, model: DetectionModel | None = None, trial: int = 0) -> Problem:
         flight = binloc.Flight(area=self._area, start=np.array([self.start]), gain=10.0, speed_limit=1.0)
