@@ -1,33 +1,30 @@
 """Measured cases with known sources: a scenario's settings for them, and what a team knows of each."""
 
 import json
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from binloc._core.calibration.cases import cases_of, fittable_options, fitted_model, model_choice
-from binloc._core.calibration.model_fit import Case
-from binloc._core.contracts import (
-    Array,
-    BinlocError,
-    Box,
-    DetectionModel,
-    Evidence,
-    Prior,
-    Problem,
-    Readings,
-    method_settings,
-    option,
-    option_specs,
+from binloc._core.calibration.cases import (
+    calibration_cases,
+    facts_of,
+    fittable_options,
+    fitted_model,
+    known_facts,
+    model_choice,
 )
-from binloc._core.files.data_set import DataSettings, read_data_set
+from binloc._core.calibration.deferred import DeferredCalibration, DeferredEvidence
+from binloc._core.contracts import BinlocError, DetectionModel, Prior, Problem, method_settings, option, option_specs
+from binloc._core.files.data_set import DataSet, DataSettings, read_data_set
+from binloc._core.files.text import note
 from binloc._core.registry.registry import build_method
 
-if TYPE_CHECKING:
-    from binloc._core.calibration.calibrator import Calibration
+_USUAL_COUNTS = [0.25] * 4
+# Left out of the settings while unused, so that such runs share a board with those from before these keys.
+_OPTIONAL = ("calibration", "calibration_digest", "source_counts", "source_speed", "source_drift")
 
 
 @dataclass
@@ -36,93 +33,121 @@ class Recording(DataSettings, label="scenario"):
 
     Attributes:
         cases: The readings of each test case, in metres and in time order.
-        sources: Where each test case's source stood: (cases, 2).
+        sources: Where each test case's source stood: (cases, 2). If the count is unknown it is (cases, most, 2),
+            with NaN for the sources that a case lacks. For a moving source it is where the track begins.
+        tracks: For moving sources, each test case's moments: the `ends` of their readings, counted from 0, and
+            the source's `position` in each. None where sources stand still.
     """
 
     path: Any = option(None, "The folder that holds readings.csv and truth.csv.")
     digest: str | None = option(None, "If given, the data must have this digest.")
+    _: KW_ONLY
+    calibration: Any = option(None, "Another folder, whose calibration cases are used instead of this one's.")
+    calibration_digest: str | None = option(None, "If given, that folder's data must have this digest.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.path is None:
             raise BinlocError("This scenario needs a folder of readings. Add scenario.path=DIR.")
-        self.path = str(Path(str(self.path)).expanduser().resolve())
-        data = self._data = read_data_set(
-            Path(self.path), {key: getattr(self, key) for key in option_specs(DataSettings)}
-        )
-        if self.digest not in (None, data.digest):
-            raise BinlocError(f"The data in {self.path} is not the data that was recorded: its digest has changed.")
+        own = {key: getattr(self, key) for key in option_specs(DataSettings)}
+        self.path, data = _opened(self.path, own, self.digest)
         if not data.is_test.any():
-            raise BinlocError(f"{data.truth.path} has no test case to score. Mark some as test in a column split.")
-        self.cases = [data.cases[case] for case in np.flatnonzero(data.is_test)]
-        self.sources = data.sources[data.is_test]
+            raise BinlocError(
+                f"{data.truth.table.path} has no test case to score. Mark some as test in a column split."
+            )
+        self._data = self._fitted_on = data
+        if self.calibration is not None:
+            shared = {key: getattr(data.settings, key) for key in ("threshold", "model", "known")}
+            self.calibration, self._fitted_on = _opened(self.calibration, shared, self.calibration_digest)
+        self._tests, self._counts = np.flatnonzero(data.is_test).tolist(), _source_counts(data)
+        self.cases = [data.cases[case] for case in self._tests]
+        self.tracks = data.tracks and [data.tracks[case] for case in self._tests]
+        self.sources = np.full((len(self.cases), max(1, data.truth.counts.max()), 2), np.nan)
+        for rows, case in zip(self.sources, self._tests, strict=True):
+            rows[: len(data.sources[case])] = data.sources[case][: len(rows)]
+        self.sources = self.sources if self._counts else self.sources[:, 0]
         self._fits: dict[str, DetectionModel] = {}
-        self._prepared: dict[str, tuple[list[Case], _Deferred | None]] = {}
+        self._prepared: dict[str, tuple[dict[int, dict[str, float]], DeferredCalibration | None]] = {}
 
     def settings(self) -> dict[str, Any]:
-        """The options with the folder's own filled in, and the digest that identifies the data."""
+        """The options with the folder's own filled in, and the digests that identify the data."""
         data = self._data
-        lost_limit = data.settings.lost_limit or float(f"{data.area.size.max() / 10:.3g}")
-        resolved = {"model": model_choice(data.settings.model), "lost_limit": lost_limit, "digest": data.digest}
-        return (
-            {key: value for key, value in self.options().items() if key != "purpose"}
-            | data.settings.options()
-            | resolved
-        )
+        resolved = {
+            "model": model_choice(self._fitted_on.settings.model),
+            "lost_limit": data.settings.lost_limit or float(f"{data.area.size.max() / 10:.3g}"),
+            "digest": data.digest,
+            "calibration_digest": self.calibration and self._fitted_on.digest,
+            "source_counts": self._counts,
+        }
+        every = self.options() | data.settings.options() | resolved
+        return {key: own for key, own in every.items() if key != "purpose" and not (key in _OPTIONAL and own is None)}
 
     def assumed_model(self, chosen: DetectionModel | None) -> DetectionModel:
         """The chosen model, or the folder's own, fitted to the calibration cases."""
-        model = chosen or build_method("model", model_choice(self._data.settings.model))
+        model = chosen or build_method("model", model_choice(self._fitted_on.settings.model))
         if _key(model) not in self._fits:
-            fitted = fitted_model(self._data, model)
+            fitted = fitted_model(self._fitted_on, model)
             self._fits |= {_key(model): fitted, _key(fitted): fitted}
         return self._fits[_key(model)]
 
     def problem(self, model: DetectionModel | None = None, trial: int = 0) -> Problem:
         """What a team would know of the test case with this number."""
-        data, model = self._data, model or self.assumed_model(None)
+        if not 0 <= trial < len(self.cases):
+            raise BinlocError(f"{self.path} has trials 0 to {len(self.cases) - 1}, not {trial}.")
+        data, case, model = self._data, self._tests[trial], model or self.assumed_model(None)
         if _key(model) not in self._prepared:
-            known = cases_of(data, model, test=False)
-            ingredients = (model, fittable_options(data, model), known, len(data.log.sensors), data.area)
-            self._prepared[_key(model)] = cases_of(data, model, test=True), _Deferred(*ingredients) if known else None
-        cases, deferred = self._prepared[_key(model)]
-        if not 0 <= trial < len(cases):
-            raise BinlocError(f"{self.path} has trials 0 to {len(cases) - 1}, not {trial}.")
-        facts = cases[trial].facts
-        evidence = _CaseEvidence(deferred, dict(facts)) if deferred else None
-        return Problem(prior=Prior(data.area), model=model.replace(**facts), evidence=evidence)
+            self._prepared[_key(model)] = self._prepare(model)
+        all_facts, deferred = self._prepared[_key(model)]
+        facts, area, evidence = dict(all_facts[case]), data.area_of(case), None
+        if deferred and self.calibration is None:
+            evidence = DeferredEvidence(partial(deferred.here, facts, area))
+        elif deferred:
+            evidence = DeferredEvidence(partial(deferred.elsewhere, facts, area, data.coordinates, _names(data, case)))
+        return Problem(
+            prior=Prior(area),
+            model=model.replace(**facts),
+            evidence=evidence,
+            source_counts=tuple(np.divide(self._counts, sum(self._counts)).tolist()) if self._counts else None,
+        )
+
+    def _prepare(self, model: DetectionModel) -> tuple[dict[int, dict[str, float]], DeferredCalibration | None]:
+        data, other = self._data, self._fitted_on
+        for name in sorted(set(known_facts(other, model)) - set(known_facts(data, model))):
+            raise BinlocError(f"{data.truth.table.path} lacks {name}, which calibration knew. Add it, or set known.")
+        facts = facts_of(data, model, test=True)
+        if not (cases := calibration_cases(other, model)):
+            return facts, None
+        free, names = fittable_options(other, model), _names(other, *np.flatnonzero(~other.is_test))
+        return facts, DeferredCalibration(model, free, cases, names, other.coordinates, other.area)
+
+
+def _opened(path: Any, changes: dict[str, Any], digest: str | None) -> tuple[str, DataSet]:
+    folder = Path(str(path)).expanduser().resolve()
+    data = read_data_set(folder, changes)
+    if digest not in (None, data.digest):
+        raise BinlocError(f"The data in {folder} is not the data that was recorded: its digest has changed.")
+    return str(folder), data
+
+
+def _source_counts(data: DataSet) -> list[float] | None:
+    """The law that methods are told, which owes nothing to the test cases' counts. None if there is surely one."""
+    counts = data.truth.counts
+    law = data.settings.source_counts
+    if law is None and (counts == 1).all():
+        return None
+    law = _USUAL_COUNTS if law is None else law
+    if not any(law[1:]) or data.tracks:
+        raise BinlocError("scenario: source_counts needs sources that stand still, and a chance of at least one.")
+    if (most := counts[data.is_test].max()) >= len(law):
+        note(f"A test case has {most} sources, but methods are told of at most {len(law) - 1}. See source_counts.")
+    return list(law)
+
+
+def _names(data: DataSet, *cases: int) -> list[str]:
+    """The sensors' names by their numbers, blank for those that took no part in these cases."""
+    present = set(np.unique(data.log.sensor[np.isin(data.log.case, cases)]).tolist())
+    return [name if number in present else "" for number, name in enumerate(data.log.sensors)]
 
 
 def _key(model: DetectionModel) -> str:
     return json.dumps([id(type(model)), method_settings(model)], default=repr)
-
-
-@dataclass(eq=False)
-class _Deferred:
-    """Calibrates on first use, so that estimators which ignore the evidence do not pay. It holds no test case."""
-
-    model: DetectionModel
-    free: list[str]
-    cases: list[Case]
-    sensors: int
-    area: Box
-
-    @cached_property
-    def calibration(self) -> "Calibration":
-        from binloc._core.calibration.calibrator import Calibrator
-
-        calibrator = Calibrator(self.model, self.free, self.cases, self.sensors, self.area)
-        return calibrator.by_sensor() or calibrator.common()
-
-
-@dataclass(eq=False)
-class _CaseEvidence:
-    deferred: _Deferred
-    facts: dict[str, float]
-
-    @cached_property
-    def _evidence(self) -> Evidence:
-        return self.deferred.calibration.evidence(self.facts, self.deferred.area)
-
-    def log_likelihood(self, points: Array, readings: Readings) -> Array:
-        return self._evidence.log_likelihood(points, readings)

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,11 @@ _ROUNDS = 10
 
 @dataclass
 class Replay(Recording, World):
-    """Measured readings, handed over in ten parts. Each test case is one trial, and no planner takes part."""
+    """Measured readings, handed over as they were recorded. Each test case is one trial, and no planner takes part.
+
+    The readings of a source that stands still arrive in ten parts. Those of a moving one arrive moment by moment,
+    and every moment is scored.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -19,18 +23,30 @@ class Replay(Recording, World):
             self.name = "".join(filter(str.isprintable, f"replay_{Path(self.path).name}"))[:100]
         longest = max(map(len, self.cases))
         self._ends = np.unique(-(-longest * np.arange(_ROUNDS + 1) // _ROUNDS))
+        if self.tracks:
+            self._ends = max((track.ends for track in self.tracks), key=len)
 
     def rules(self) -> Rules:
-        limit = self.settings()["lost_limit"]
-        return Rules(readings=self._ends[1:], lost_limit=limit, trials=len(self.cases), largest_batch=1)
+        rules = Rules(
+            readings=self._ends[1:],
+            lost_limit=self.settings()["lost_limit"],
+            scored_rounds=len(self._ends) - 1 if self.tracks else 1,
+            trials=len(self.cases),
+            largest_batch=1,
+        )
+        return replace(rules, ranked_by="gospa", rms_scores=("gospa",)) if self.sources.ndim == 3 else rules
 
     def begin(self, trials: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         self._case, self._round = self.cases[trials[0]], 0
-        self.source, self.team = self.sources[trials], Team(self._case.position[None, :1])
+        self._track = self.tracks[trials[0]] if self.tracks else None
+        self.source, self.team = self.sources[trials], Team(self._case.position[None, [0]])
 
     def read(self) -> Readings:
-        """A case that has run out is padded with empty slots."""
-        slots = np.arange(*self._ends[self._round : self._round + 2])
+        """A still source's case that has run out is padded with empty slots."""
+        track = self._track
+        slots = np.arange(*(track.ends if track else self._ends)[self._round : self._round + 2])
+        if track:
+            self.source, self.ended = track.position[[self._round]], self._round == len(track.position) - 1
         self._round += 1
         part, arrived = self._case[np.minimum(slots, len(self._case) - 1)][None], slots < len(self._case)
         self.team = Team(part.position, float(part.time.max()))

@@ -25,7 +25,7 @@ def main(argv: Sequence[str]) -> int:
         changes = spelling_of(options).options() | {"model": options.model}
         data = read_data_set(options.folder, changes, analogue=True)
         data.settings.model = model_choice(data.settings.model) | values_of(options.hold, "--hold")
-        inputs = [data.log.path, data.truth.path, options.folder / "replay.yaml"]
+        inputs = [data.log.path, data.truth.table.path, options.folder / "replay.yaml"]
         require_safe_outputs(inputs, options.plot, options.output)
         content, report = calibrate(data, options.offsets, lambda step: print(f"{step}...", file=sys.stderr))
     write_model_file(options.output, content)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import entr
 
 from binloc._core.calibration.calibrator import FOLDS, Calibration, Calibrator
-from binloc._core.calibration.cases import cases_of, fitted_model, free_options, known_facts, model_choice
+from binloc._core.calibration.cases import calibration_cases, fitted_model, free_options, known_facts, model_choice
 from binloc._core.calibration.model_fit import Case, Sample, fit_model
 from binloc._core.calibration.sensor_model import stored_sensors
 from binloc._core.contracts import BinlocError, DetectionModel, RangeModel, Readings, method_settings
@@ -24,8 +24,10 @@ def calibrate(
     data: DataSet, offsets: bool | None, progress: Callable[[str], None]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The model file's content, and a report. `offsets` forces or forbids terms for each sensor."""
-    if data.is_test.all():
-        raise BinlocError(f"{data.truth.path} has no calibration case. Mark some in split, or remove that column.")
+    if not (~data.is_test & (data.truth.counts == 1)).any():
+        raise BinlocError(
+            f"{data.truth.table.path} has no calibration case with one source. Mark some in split, or remove that column."
+        )
     unfitted = build_method("model", model_choice(data.settings.model))
     thresholds = []
     if data.log.signal is not None:
@@ -35,7 +37,7 @@ def calibrate(
         data = cut_at(data, max(thresholds, key=lambda row: row["bits"])["threshold"])
     progress(f"Fitting {unfitted.name}")
     model = fitted_model(data, unfitted)
-    free, cases = free_options(data, unfitted), cases_of(data, model, test=False)
+    free, cases = free_options(data, unfitted), calibration_cases(data, model)
     progress("Estimating the uncertainty")
     calibrator = Calibrator(model, free, cases, len(data.log.sensors), data.area)
     common = calibrator.common()
@@ -95,7 +97,7 @@ def _thresholds(data: DataSet, unfitted: DetectionModel) -> list[dict[str, float
     free, rows = free_options(data, unfitted), []
     model: DetectionModel | None = None
     for threshold in np.unique(deciles).tolist():
-        sample = Sample(cases_of(cut_at(data, threshold), unfitted, test=False), unfitted.uses_time)
+        sample = Sample(calibration_cases(cut_at(data, threshold), unfitted), unfitted.uses_time)
         if 0 < _rate(sample) < 1:
             warm = model and fit_model(model, sample, free, nearby=True)
             # A warm start can stick where an earlier threshold said nothing.

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -13,17 +13,15 @@ from typing import Any
 import numpy as np
 
 from binloc._core.contracts import Array, BinlocError, Box, Readings, option, option_specs, unknown_choice
-from binloc._core.files.cells import choices, labels, numbers
 from binloc._core.files.coordinates import GEOGRAPHIC, Coordinates, area_around, area_from
-from binloc._core.files.readings_file import POSITION_COLUMNS, Log, positions, read_log
+from binloc._core.files.readings_file import Log, read_log
 from binloc._core.files.spelling import Spelling
-from binloc._core.files.table import Table, read_table
 from binloc._core.files.text import note
+from binloc._core.files.tracks import Track, track_of
+from binloc._core.files.truth_file import TRUTH_COLUMNS, Truth, read_truth
 from binloc._core.files.yaml_file import read_yaml
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_TRUTH_COLUMNS = (*POSITION_COLUMNS, "case", "split")
-_SPLITS = {"calibration": False, "test": True}
 
 
 @dataclass
@@ -33,49 +31,75 @@ class DataSettings(Spelling, label="replay"):
     area: dict[str, list[float]] | None = option(None, "The search area. By default, round the sensors.")
     model: Any = option(None, "The model to fit. Options given with it are held.")
     lost_limit: float | None = option(None, "In metres. By default, a tenth of the area's longer side.", above=0)
-    known: list[str] | None = option(None, "The columns of the truth file that a team would know.")
+    known: list[str] | None = option(None, "The truth's columns that a team would know. By default, the model says.")
+    _: KW_ONLY
+    source_counts: list[float] | None = option(
+        None, "The chances of 0, 1, 2, ... sources. With several sources, 0 to 3 equally by default.", at_least=0
+    )
+    source_speed: float | None = option(None, "A moving source's speed in m/s. By default it is fitted.", at_least=0)
+    source_drift: float | None = option(None, "Its random walk in metres per root second, likewise.", at_least=0)
 
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """`source` (cases, 2) is in the file's own coordinates; it and `is_test` follow `log.cases`."""
+    """`is_test` and the lists follow `log.cases`. Positions that are not the files' own are in metres."""
 
     settings: DataSettings
     log: Log
-    truth: Table
-    truth_rows: Array
-    source: Array
+    truth: Truth
     is_test: Array
     coordinates: Coordinates
-    area: Box
+    given_area: Box | None
 
     @cached_property
     def cases(self) -> list[Readings]:
+        """Copies, because a view would lead from one case to all the others."""
         readings = self.log.readings(self.coordinates)
         ends = np.searchsorted(self.log.case, np.arange(len(self.log.cases) + 1))
-        return [readings[first:last] for first, last in pairwise(ends)]
+        return [Readings.concatenate([readings[first:last]]) for first, last in pairwise(ends)]
 
     @cached_property
-    def sources(self) -> Array:
-        """In metres."""
-        return self.coordinates.to_metres(self.source)
+    def sources(self) -> list[Array]:
+        """Each case's rows of the truth: (rows, 2)."""
+        return np.split(self.coordinates.to_metres(self.truth.position), self.truth.first_rows[1:])
 
-    @property
-    def fact_names(self) -> list[str]:
-        return sorted(self.truth.columns.keys() - {*_TRUTH_COLUMNS, "z"})
+    @cached_property
+    def tracks(self) -> list[Track] | None:
+        """None where sources stand still."""
+        if self.truth.time is None:
+            return None
+        return list(map(track_of, self.cases, np.split(self.truth.time, self.truth.first_rows[1:]), self.sources))
 
-    def fact(self, name: str) -> Array:
-        return np.asarray(numbers(self.truth, name)[self.truth_rows])
+    @cached_property
+    def area(self) -> Box:
+        """The area that calibration works in."""
+        return self.area_of(*np.flatnonzero(self.is_test & self.is_test.all()))
+
+    def area_of(self, *cases: int) -> Box:
+        """The given area, or one round the sensors of calibration and of these cases, which tells nothing of others."""
+        if self.given_area:
+            return self.given_area
+        points = np.concatenate([self._calibration_corners, *(self.cases[case].position for case in cases)])
+        if not np.ptp(points, axis=0).any():
+            points = np.concatenate([points, *(self.sources[case] for case in np.flatnonzero(~self.is_test))])
+        return area_around(points[np.isfinite(points[:, 0])])
+
+    @cached_property
+    def _calibration_corners(self) -> Array:
+        points = self.coordinates.to_metres(self.log.position[~self.is_test[self.log.case]])
+        return np.array([points.min(axis=0), points.max(axis=0)]) if len(points) else points
 
     @cached_property
     def digest(self) -> str:
         """Of the values, not of their spelling or their place on disk."""
-        log, facts = self.log, {}
-        for name in self.fact_names:
+        log, truth, facts = self.log, self.truth, {}
+        for name in truth.fact_names:
             with suppress(BinlocError):
-                facts[name] = self.fact(name)
+                facts[name] = truth.fact(name)
         digest = hashlib.sha256(json.dumps([log.axes, list(facts)]).encode())
-        columns = (log.position, log.detected, log.time, log.sensor, log.case, self.source, self.is_test)
+        columns = [log.position, log.detected, log.time, log.sensor, log.case, truth.position, self.is_test]
+        if len(truth.case) > len(log.cases):
+            columns += [truth.case] if truth.time is None else [truth.case, truth.time]
         for values in (*columns, *facts.values()):
             digest.update(np.ascontiguousarray(values + 0.0, dtype="<f8").tobytes())
         return digest.hexdigest()[:16]
@@ -88,23 +112,24 @@ def read_data_set(folder: Path, changes: Mapping[str, Any], *, analogue: bool = 
     log = read_log(_table_file(folder, "readings"), for_readings, analogue=analogue)
     if log.cases == [""]:
         raise BinlocError(f"{log.path} needs a column case, to match its rows to the truth. Try --column case=NAME.")
-    truth = read_table(_table_file(folder, "truth"), _TRUTH_COLUMNS, for_truth, is_truth=True)
-    _, source = positions(truth, log.axes)
-    rows = _truth_rows(truth, log)
-    is_test = np.zeros(len(truth), dtype=bool)
-    if "split" in truth.columns:
-        is_test = choices(truth, "split", _SPLITS, "calibration or test")
-    if settings.area is not None:
-        coordinates, area = area_from(settings.area, log.axes)
+    truth = read_truth(_table_file(folder, "truth"), for_truth, log)
+    is_test = truth.is_test()
+    if settings.area is None:
+        data = DataSet(settings, log, truth, is_test, _coordinates(log, is_test), None)
     else:
-        coordinates = Coordinates.around(log.position) if log.axes == GEOGRAPHIC else Coordinates()
-        area = area_around(coordinates.to_metres(log.position))
-    if (outside := ~area.contains(coordinates.to_metres(source[rows]))).any():
-        line = truth.lines[rows[outside]].min()
-        note(
-            f"{truth.path}, line {line}: {outside.sum()} sources lie outside the search area. Set area in replay.yaml."
-        )
-    return DataSet(settings, log, truth, rows, source[rows], is_test[rows], coordinates, area)
+        data = DataSet(settings, log, truth, is_test, *area_from(settings.area, log.axes))
+    inside = np.concatenate([data.area_of(case).contains(rows) for case, rows in enumerate(data.sources)])
+    if (outside := ~inside & np.isfinite(truth.position[:, 0])).any():
+        where = f"{truth.table.path}, line {truth.table.lines[outside].min()}"
+        note(f"{where}: {outside.sum()} sources lie outside the search area. Set area in replay.yaml.")
+    return data
+
+
+def _coordinates(log: Log, is_test: Array) -> Coordinates:
+    """Methods can tell where the origin is, so it follows the test cases no more closely than to 0.1 degree."""
+    if log.axes != GEOGRAPHIC:
+        return Coordinates()
+    return Coordinates.around(log.position.round(1) if is_test.all() else log.position[~is_test[log.case]])
 
 
 def cut_at(data: DataSet, threshold: float) -> DataSet:
@@ -114,8 +139,8 @@ def cut_at(data: DataSet, threshold: float) -> DataSet:
 def _spellings(settings: DataSettings) -> tuple[Spelling, Spelling]:
     """For the readings and for the truth, whose columns are mapped as truth_x and so on."""
     truth = {key.removeprefix("truth_"): own for key, own in settings.columns.items() if key.startswith("truth_")}
-    for name in truth.keys() - set(_TRUTH_COLUMNS):
-        raise unknown_choice("column of the truth", name, _TRUTH_COLUMNS)
+    for name in truth.keys() - set(TRUTH_COLUMNS):
+        raise unknown_choice("column of the truth", name, TRUTH_COLUMNS)
     readings = {key: own for key, own in settings.columns.items() if not key.startswith("truth_")}
     return settings.replace(columns=readings), settings.replace(columns=truth)
 
@@ -147,19 +172,3 @@ def _settings(folder: Path, changes: Mapping[str, Any]) -> DataSettings:
     if isinstance(given.get("model"), Mapping) and "name" not in given["model"] and (earlier := stored.get("model")):
         given["model"] = {**(earlier if isinstance(earlier, Mapping) else {"name": earlier}), **given["model"]}
     return DataSettings.from_options(stored | given)
-
-
-def _truth_rows(truth: Table, log: Log) -> Array:
-    """The row of the truth for each of the log's cases."""
-    if not truth.has("case"):
-        raise truth.missing("a column case", "truth_case")
-    names, codes = labels(truth, "case")
-    rows: dict[str, int] = {}
-    for row, code in enumerate(codes.tolist()):
-        if (first := rows.setdefault(names[code], row)) != row:
-            raise truth.error(row, "case", f"as on line {truth.lines[first]}. Keep one row for each case.")
-    if unknown := [name for name in log.cases if name not in rows]:
-        raise BinlocError(f"{truth.path} has no row for the case {unknown[0]!r} of {log.path.name}. Add one.")
-    if unread := sorted(rows[name] for name in rows.keys() - set(log.cases)):
-        raise truth.error(unread[0], "case", f"which has no readings in {log.path.name}. Add them or delete the row.")
-    return np.array([rows[name] for name in log.cases])

@@ -22,7 +22,8 @@ class Log:
     """Readings by case, and in time order within each. `sensor` and `case` index `sensors` and `cases`.
 
     `position` (readings, 2) is in the file's own coordinates, named by `axes`. `signal` is NaN where
-    there was none. `threshold` is the one that `detected` was cut at here, if it was.
+    there was none. `threshold` is the one that `detected` was cut at here, if it was. `time` counts from each
+    case's entry in `starts`, which is its first moment if the file gives dates, and otherwise 0.
     """
 
     path: Path
@@ -36,6 +37,7 @@ class Log:
     time: Array
     sensor: Array
     case: Array
+    starts: Array
 
     def readings(self, coordinates: Coordinates) -> Readings:
         return Readings(coordinates.to_metres(self.position), self.detected, time=self.time, agent=self.sensor)
@@ -64,18 +66,17 @@ def read_log(path: Path, spelling: Spelling, *, usual_threshold: float | None = 
     sensors, sensor = labels(table, "sensor") if table.has("sensor") else ([""], np.zeros(len(table), np.int64))
     cases, case = labels(table, "case") if table.has("case") else ([""], np.zeros(len(table), np.int64))
     time, order = np.zeros(len(table)), np.argsort(case, kind="stable")
-    if not table.has("time") and table.has("date"):
-        table.columns["time"] = table.columns.pop("date")
-    if table.has("time"):
+    starts = np.zeros(len(cases))
+    if table.has("time") or table.has("date"):
         time, are_dates = seconds(table)
         if are_dates:
-            starts = np.full(len(cases), np.inf)
+            starts += np.inf
             np.minimum.at(starts, case, time)
             time = np.round(time - starts[case], 6)
         # Ties are broken by content, so that the order of the rows never matters.
         order = np.lexsort((detected, *position.T, sensor, time, case))
     columns = (position[order], detected[order], None if signal is None else signal[order], time[order])
-    return Log(path, axes, sensors, cases, threshold, *columns, sensor[order], case[order])
+    return Log(path, axes, sensors, cases, threshold, *columns, sensor[order], case[order], starts)
 
 
 def positions(table: Table, axes: tuple[str, ...] | None = None) -> tuple[tuple[str, ...], Array]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -47,6 +47,9 @@ class Table:
     def has(self, name: str) -> bool:
         """A column with no values counts as absent."""
         return name in self.columns and bool((self.columns[name] != "").any())
+
+    def take(self, rows: Array) -> "Table":
+        return replace(self, columns={name: own[rows] for name, own in self.columns.items()}, lines=self.lines[rows])
 
     def error(self, row: int, name: str, problem: str) -> BinlocError:
         value = str(self.columns[name][row])

@@ -24,7 +24,9 @@ _ADVICE = "Write it as 2024-01-31 14:05:00 or in seconds, or ignore the column w
 
 
 def seconds(table: Table) -> tuple[Array, bool]:
-    """Each row's time in seconds, and whether they are dates, whose zero means nothing."""
+    """Each row's time in seconds, and whether they are dates, whose zero means nothing. `date` may stand for `time`."""
+    if not table.has("time"):
+        table.columns["time"] = table.columns.pop("date")
     column, told = table.columns["time"], table.spelling.dates
     if re.fullmatch(r"[-+]?\d*(?:[.,]\d*)?(?:[eE][-+]?\d+)?", column[0]):
         values = numbers(table, "time")
@@ -38,18 +40,18 @@ def seconds(table: Table) -> tuple[Array, bool]:
     readings = [_moments(table, column, "")]
     if np.isnan(readings[0]).any():
         readings = [_moments(table, column, order) for order in ([told] if told in _ORDERS else _ORDERS)]
-    whole = [values - values.min() for values in readings if np.isfinite(values).all()]
+    whole = [values for values in readings if np.isfinite(values).all()]
     if not whole:
         row = max(int(np.argmax(np.isnan(values))) for values in readings)
         raise table.error(row, "time", f"which is not a time spelt like those above it. {_ADVICE}")
-    if len(whole) == 2 and (differs := readings[0] != readings[1]).any():
+    if len(whole) == 2 and (differs := np.abs((whole[0] - whole[0][0]) - (whole[1] - whole[1][0])) > 1).any():
         advice = "Say --dates day-first or --dates month-first."
         raise table.error(int(np.argmax(differs)), "time", f"in which the day or the month could be first. {advice}")
-    return np.round(whole[0], 6), True
+    return whole[0], True
 
 
 def _moments(table: Table, column: Array, order: str) -> Array:
-    """Seconds from the first row's midnight. NaN from the first row that cannot be read in this order."""
+    """Seconds from the year 2000, or from midnight. NaN from the first row that cannot be read in this order."""
     values, first = np.full(len(column), np.nan), None
     for row, text in enumerate(column):
         # Apart, since dates repeat and dateutil is slow.
@@ -64,7 +66,7 @@ def _moments(table: Table, column: Array, order: str) -> Array:
             break
         if zoned != first[1]:
             raise table.error(row, "time", "but only some rows give a time zone. Give it in all or in none.")
-        values[row] = (day - first[0]) * _DAY + second
+        values[row] = (day and day - _MIDNIGHT.toordinal()) * _DAY + second
     return values
 
 

@@ -1,0 +1,73 @@
+"""Calibration that waits for its first use, so that estimators which ignore the evidence do not pay for it.
+
+Methods can reach these objects through `Problem.evidence`, so they hold nothing of any test case.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from binloc._core.calibration.model_fit import Case
+from binloc._core.contracts import Array, Box, DetectionModel, Evidence, Readings
+from binloc._core.files.coordinates import Coordinates
+
+if TYPE_CHECKING:
+    from binloc._core.calibration.calibrator import Calibration, Calibrator
+    from binloc._core.calibration.sensor_model import SensorModel
+
+
+@dataclass(eq=False)
+class DeferredCalibration:
+    """`free` names the options of `model` that were fitted to `cases`, and `sensors` the sensor of each number."""
+
+    model: DetectionModel
+    free: list[str]
+    cases: list[Case]
+    sensors: list[str]
+    coordinates: Coordinates
+    area: Box
+
+    def here(self, facts: dict[str, float], area: Box) -> Evidence:
+        """For a case from the same folder."""
+        return self._best.evidence(facts, area)
+
+    def elsewhere(self, facts: dict[str, float], area: Box, coordinates: Coordinates, names: Sequence[str]) -> Evidence:
+        """For a case from another folder, whose sensors are recognised by name and place, as by a model file."""
+        evidence = self._portable.problem(coordinates, area, facts, names).evidence
+        assert evidence is not None
+        return evidence
+
+    @cached_property
+    def _calibrator(self) -> "Calibrator":
+        from binloc._core.calibration.calibrator import Calibrator
+
+        return Calibrator(self.model, self.free, self.cases, len(self.sensors), self.area)
+
+    @cached_property
+    def _best(self) -> "Calibration":
+        return self._calibrator.by_sensor() or self._calibrator.common()
+
+    @cached_property
+    def _portable(self) -> "SensorModel":
+        from binloc._core.calibration.sensor_model import SensorModel, stored_sensors
+
+        common = self._calibrator.common() if self._best.effects else self._best
+        content = {"uncertainty": common.allowance.options()}
+        if self._best.effects:
+            own = self._best.evidence({}, self.area)
+            readings = Readings.concatenate([case.readings for case in self.cases])
+            content["sensors"] = stored_sensors(own, self.model, self.coordinates, self.sensors, readings)
+        return SensorModel(content, self.model)
+
+
+@dataclass(eq=False)
+class DeferredEvidence:
+    make: Callable[[], Evidence]
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return self.make()
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        return self._evidence.log_likelihood(points, readings)
