@@ -74,7 +74,7 @@ def read_truth(path: Path, spelling: Spelling, log: Log) -> Truth:
         table = read_table(path, TRUTH_COLUMNS, spelling, is_truth=True)
     position = _positions(table, log, np.bincount(case)[case] == 1)
     if repeated:
-        source = labels(table, "source")[1] if table.has("source") else np.zeros_like(case)
+        source = table.distinct("source")[1] if table.has("source") else np.zeros_like(case)
         one_each = np.unique(np.column_stack([case, source]), axis=0).shape[0] == len(log.cases)
         if one_each and (table.has("time") or table.has("date")) and np.isfinite(position).all():
             time = _times(table, log, case)
@@ -99,14 +99,13 @@ def _cases(table: Table, log: Log) -> Array:
 
 
 def _positions(table: Table, log: Log, is_alone: Array) -> Array:
-    """In a table with a column source, a case's only row may leave the position empty: it has no source."""
-    empty = is_alone & ("source" in table.columns)
-    for axis in log.axes:
-        empty &= table.columns[axis] == "" if axis in table.columns else False
+    """A case with no source has one row, whose `source` and position are empty."""
+    empty = is_alone.copy()
+    for name in ("source", *log.axes):
+        empty &= name in table.columns and table.columns[name] == ""
     position = np.full((len(table), 2), np.nan)
     if not empty.all():
         position[~empty] = positions(table.take(~empty), log.axes)[1]
-    table.columns |= {"source": np.where(empty, "none", table.columns["source"])} if empty.any() else {}
     return position
 
 

@@ -1,4 +1,6 @@
+import gc
 import shutil
+import types
 
 import numpy as np
 import pytest
@@ -107,13 +109,125 @@ def test_options_with_no_name_apply_to_the_folders_own_model(own_copy):
     assert replay(own_copy, model={"altitude": 3}).settings()["model"] == {"name": "friis", "altitude": 3}
 
 
+def with_facts(folder, header, cells):
+    lines = (folder / "truth.csv").read_text().splitlines()
+    rows = [f"{line},{cells(case)}" for case, line in enumerate(lines[1:])]
+    (folder / "truth.csv").write_text("\n".join([f"{lines[0]},{header}", *rows]))
+
+
 def test_a_model_is_told_each_cases_wind_but_nothing_of_its_source(own_copy):
-    lines = (own_copy / "truth.csv").read_text().splitlines()
-    rows = [f"{line},{100 + case},7" for case, line in enumerate(lines[1:])]
-    (own_copy / "truth.csv").write_text("\n".join([lines[0] + ",wind_from_deg,release_g_s", *rows]))
+    with_facts(own_copy, "wind_from_deg,release_g_s,width", lambda case: f"{100 + case},7,3")
     plume = binloc.create("model", "gaussian_plume")
     assert replay(own_copy).problem(plume, 0).model == plume.replace(wind_from_deg=101)
     assert replay(own_copy, known=["release_g_s"]).problem(plume, 0).model == plume.replace(release_g_s=7)
+
+
+def test_a_column_named_like_an_option_is_withheld_unless_known_lists_it(own_copy):
+    with_facts(own_copy, "margin", lambda case: 70 + case)
+    model = binloc.create("model", "log_distance")
+    with pytest.warns(UserWarning, match="is not told margin"):
+        assert replay(own_copy).problem(model, 0).model == model
+    assert replay(own_copy, known=["margin"]).problem(model, 0).model.margin == 71
+
+
+def scattered(folder, write_table, axes="x y", far=100):
+    """A calibration case and two test cases, each with three sensors of its own, and no area."""
+    scale, corners = (1.0 if axes == "x y" else 1e-4), {"a": 0, "b": 20, "c": far}
+    readings = [
+        (case, f"{case}{index}", scale * (corner + x), scale * y, int(index < 2))
+        for case, corner in corners.items()
+        for index, (x, y) in enumerate([(0.0, 0.0), (4.0, 1.0), (8.0, 4.0)])
+    ]
+    truth = [(case, scale * (corner + 1.234), scale * 0.567, "calibration" if case == "a" else "test") for case, corner in corners.items()]
+    folder.mkdir(exist_ok=True)
+    write_table(folder / "readings.csv", f"case sensor {axes} detected", readings)
+    write_table(folder / "truth.csv", f"case {axes} split", truth)
+    return folder
+
+
+def test_with_no_area_it_surrounds_calibration_and_the_cases_own_sensors(tmp_path, write_table):
+    area = replay(scattered(tmp_path, write_table)).problem(binloc.create("model", "friis"), 0).area
+    assert (area.low.tolist(), area.high.tolist()) == ([-7, -7], [35, 11])
+
+
+@pytest.mark.parametrize("axes", ["x y", "latitude longitude"])
+def test_another_test_cases_layout_changes_nothing_that_a_method_is_handed(tmp_path, write_table, axes):
+    seen = []
+    for far in (100, -300):
+        episode = binloc.Episode(replay(scattered(tmp_path / str(far), write_table, axes, far)), model="friis")
+        seen.append([episode.problem.area.low, episode.problem.area.high, episode.read().position[0]])
+    np.testing.assert_array_equal(*seen)
+
+
+def reachable(root):
+    """Every number and text that attributes, closures and array bases lead to."""
+    found, seen, pending = set(), {}, [root]
+    while pending:
+        item = pending.pop()
+        if id(item) in seen or isinstance(item, type | types.ModuleType):
+            continue
+        seen[id(item)] = item
+        if isinstance(item, np.ndarray):
+            found |= set(item.ravel().tolist())
+            pending.append(item.base)
+        elif isinstance(item, float | str):
+            found.add(item)
+        elif isinstance(item, types.FunctionType):
+            pending += [item.__closure__, item.__defaults__]
+        else:
+            pending += gc.get_referents(item)
+    return found
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_nothing_that_a_method_is_handed_leads_to_a_test_source_or_to_other_readings(tmp_path, write_table, elsewhere):
+    folder = scattered(tmp_path, write_table)
+    episode = binloc.Episode(replay(folder, calibration=folder if elsewhere else None))
+    readings = episode.read()
+    episode.problem.evidence.log_likelihood(np.zeros((1, 2)), readings)
+    found = reachable([episode.problem, readings, episode.team])
+    assert {1.234, 20.0} <= found
+    assert not found & {21.234, 101.234, 28.0, 104.0, "c0", str(folder)}
+
+
+@pytest.fixture
+def several(own_copy):
+    """Test case 1 gains a second source and case 3 loses its own."""
+    header, *rows = (own_copy / "truth.csv").read_text().splitlines()
+    rows = [f"{row},1" for row in rows]
+    rows[1], rows[3] = "1,10,20,test,1\n1,-30,5,test,2", "3,,,test,"
+    (own_copy / "truth.csv").write_text("\n".join([f"{header},source", *rows]))
+    return own_copy
+
+
+def test_several_sources_are_ranked_by_gospa(several):
+    scenario = replay(several, lost_limit=50)
+    result = binloc.run(scenario, "grid_bayes")
+    pair, none = (sorted(map(str, range(1, 20, 2))).index(case) for case in "13")
+    np.testing.assert_array_equal(scenario.sources[pair], [(-30, 5), (10, 20)])
+    assert np.isnan(scenario.sources[none]).all()
+    nearest = np.hypot(*(scenario.sources[pair] - binloc.trace(scenario, "grid_bayes", trial=pair)[-1].belief.mean).T).min()
+    assert result.ranked_by == "gospa"
+    assert result.trials["gospa"][[pair, none]] == pytest.approx([np.hypot(nearest, 50 / 2**0.5), 50 / 2**0.5])
+
+
+def test_the_law_of_the_count_is_a_key_and_not_the_truths(folder, several):
+    assert replay(several).problem().source_counts == (0.25,) * 4
+    assert replay(folder).problem().source_counts is None
+    assert replay(folder, source_counts=[1, 3]).problem().source_counts == (0.25, 0.75)
+    assert not {"source_counts", "calibration", "calibration_digest", "source_speed"} & replay(folder).settings().keys()
+
+
+def test_another_folder_calibrates_and_its_digest_is_kept(folder, own_copy, survey):
+    (own_copy / "truth.csv").write_text((folder / "truth.csv").read_text().replace("calibration", "test"))
+    with pytest.raises(BinlocError, match="scenario.calibration=DIR"):
+        binloc.run(replay(own_copy), "grid_bayes")
+    borrowed, own = (binloc.run(scenario, "adaptive_bayes") for scenario in (replay(own_copy, calibration=folder), replay(folder)))
+    odd = [int(case) % 2 == 1 for case in sorted(map(str, range(20)))]
+    np.testing.assert_allclose(borrowed.trials["estimate"][odd], own.trials["estimate"], atol=1e-3)
+    assert borrowed.settings["scenario"]["calibration_digest"] == own.settings["scenario"]["digest"]
+    with pytest.raises(BinlocError, match="digest has changed"):
+        build_scenario(borrowed.settings["scenario"] | {"calibration": survey(cases=4)})
 
 
 @pytest.mark.parametrize(
