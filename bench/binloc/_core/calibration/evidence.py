@@ -53,8 +53,19 @@ class Allowance(Configurable, label="uncertainty"):
 
 
 def probit_scores(model: DetectionModel, source: Array, sensors: Sensors) -> Array:
-    chance = checked_probability(model, model.probability(source, sensors))
-    return np.asarray(np.clip(ndtri(chance), -_SCORE_LIMIT, _SCORE_LIMIT))
+    return _probit(model, model.probability(source, sensors))
+
+
+def _probit(model: DetectionModel, chance: Array) -> Array:
+    return np.asarray(np.clip(ndtri(checked_probability(model, chance)), -_SCORE_LIMIT, _SCORE_LIMIT))
+
+
+def _chance_of_sets(model: DetectionModel, sets: Array, sensors: Sensors) -> Array:
+    """Of a detection (sets, sensors), where the signals of a set's sources add."""
+    present = ~np.isnan(sets[..., 0])
+    signals = np.zeros((*present.shape, len(sensors)))
+    signals[present] = model.signal(sets[present][:, None], sensors)
+    return np.asarray(np.exp(model.log_passing(signals.sum(axis=1))[1]))
 
 
 def site_log_likelihood(scores: Array, hits: Array, misses: Array, correlation: float) -> Array:
@@ -82,20 +93,26 @@ def shifted(model: DetectionModel, errors: Mapping[str, float]) -> DetectionMode
 
 @dataclass(frozen=True, eq=False)
 class SiteEvidence:
-    """The `Evidence` of one case. `effects` has a row for each sensor, by its `agent` number."""
+    """The `Evidence` of one case. `effects` has a row for each sensor, by its `agent` number.
+
+    Points may be sets of sources, (sets, most, dimension), with NaN for those that a set lacks.
+    """
 
     model: DetectionModel
     area: Box
     allowance: Allowance
     effects: SensorEffects | None = None
     _surfaces: dict[bytes, Surface] = field(default_factory=dict, init=False, repr=False)
+    _tables: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
         if not readings.weight.any():
             return np.zeros(len(points))
-        if self.allowance.stretch > 1:
-            return self.surface(self.sites(readings)).stretched(points, self.allowance.stretch)
-        return mixed(*self.by_hypothesis(points, self.sites(readings)), self.allowance.power)
+        stretch = self.allowance.stretch
+        if stretch > 1 and points.ndim == 2:
+            return self.surface(self.sites(readings)).stretched(points, stretch)
+        # Sets have no surface to stretch. This power widens a Gaussian by as much.
+        return mixed(*self.by_hypothesis(points, self.sites(readings)), self.allowance.power / stretch**2)
 
     def sites(self, readings: Readings) -> Sites:
         return sites_of(readings, self.allowance.site_size, self.model.uses_time)
@@ -113,13 +130,9 @@ class SiteEvidence:
 
     def by_hypothesis(self, points: Array, sites: Sites) -> tuple[Array, Array]:
         """Log-likelihoods (points, hypotheses) for each gain and each error in the options, and their log priors."""
-        allowance = self.allowance
-        gains, gain_weights = normal_nodes(allowance.gain_sd)
+        gain_weights = normal_nodes(self.allowance.gain_sd)[1]
         counts, kind = np.unique(sites.hits + 1j * sites.misses, return_inverse=True)
-        scores = allowance.offset + allowance.slope * _SCORES[:, None] + gains
-        counts = counts[:, None, None]
-        table = site_log_likelihood(scores, counts.real, counts.imag, allowance.correlation).reshape(-1, len(gains))
-        table *= min(1.0, allowance.most_sites / len(kind))
+        table = self._table(counts) * min(1.0, self.allowance.most_sites / len(kind))
         step = max(1, _CHUNK_ELEMENTS // len(kind))
         values, weights = [], []
         for model, weight in self._models():
@@ -128,8 +141,21 @@ class SiteEvidence:
             weights.append(weight + gain_weights)
         return np.concatenate(values, axis=1), np.concatenate(weights)
 
+    def _table(self, counts: Array) -> Array:
+        """Log-likelihoods (counts and scores, gains) of a site. A count is hits + i misses. The latest is kept."""
+        if (key := counts.tobytes()) not in self._tables:
+            allowance, counts = self.allowance, counts[:, None, None]
+            scores = allowance.offset + allowance.slope * _SCORES[:, None] + normal_nodes(allowance.gain_sd)[0]
+            table = site_log_likelihood(scores, counts.real, counts.imag, allowance.correlation)
+            self._tables.clear()
+            self._tables[key] = table.reshape(-1, scores.shape[1])
+        return self._tables[key]
+
     def _scores(self, model: DetectionModel, points: Array, sensors: Sensors) -> Array:
-        scores = probit_scores(model, points[:, None], sensors)
+        if points.ndim == 2:
+            scores = probit_scores(model, points[:, None], sensors)
+        else:
+            scores = _probit(model, _chance_of_sets(model, points, sensors))
         return scores if self.effects is None else self.effects.applied(scores, points, sensors)
 
     def _models(self) -> Sequence[tuple[DetectionModel, float]]:

@@ -33,12 +33,14 @@ class SensorEffects:
     length: float
 
     def applied(self, scores: Array, points: Array, sensors: Sensors) -> Array:
-        """For `scores` (points, sensors)."""
+        """For `scores` (points, sensors). A set of sources has the mean of their maps."""
         known = (sensors.agent >= 0) & (sensors.agent < len(self.weights))
         own = self.weights[np.where(known, sensors.agent, 0)] * known[:, None]
-        return np.asarray(
-            scores * (1 + own[:, 1]) + own[:, 0] + bumps(points, self.centres, self.length) @ own[:, 2:].T
-        )
+        heights = bumps(points.reshape(-1, 2), self.centres, self.length)
+        if points.ndim == 3:
+            present = np.maximum((~np.isnan(points[..., :1])).sum(axis=1), 1)
+            heights = np.nansum(heights.reshape(*points.shape[:2], len(self.centres)), axis=1) / present
+        return np.asarray(scores * (1 + own[:, 1]) + own[:, 0] + heights @ own[:, 2:].T)
 
     def at_rows(self, rows: "Rows") -> Array:
         return np.asarray(rows.score + (_features(rows, self.centres, self.length) * self.weights[rows.sensor]).sum(1))

@@ -6,6 +6,7 @@ from scipy.special import comb, softmax
 import binloc
 from binloc import Box, Readings
 from binloc._core.calibration.evidence import Allowance, SiteEvidence
+from binloc._core.calibration.sensor_effects import SensorEffects
 from binloc._core.calibration.sites import sites_of
 
 AREA = Box(np.array([-50.0, -50.0]), np.array([50.0, 50.0]))
@@ -66,6 +67,22 @@ def test_a_stretch_keeps_the_mean_and_multiplies_the_spread():
     np.testing.assert_allclose(wide @ points, plain @ points, atol=0.1)
     spreads = [np.sqrt(np.trace(np.cov(points.T, aweights=mass))) for mass in (plain, wide)]
     assert spreads[1] / spreads[0] == pytest.approx(3, rel=0.05)
+
+
+def test_the_powers_of_a_set_of_sources_add():
+    sets = np.array([[POINTS[5], POINTS[10]], [POINTS[5], (np.nan, np.nan)], np.full((2, 2), np.nan)])
+    power = np.nansum((((sets[:, :, None] - PLACES) ** 2).sum(axis=-1) + 0.01) ** -1.5, axis=1)
+    with np.errstate(divide="ignore"):
+        p = 0.01 + 0.98 * stats.norm.cdf(40 + 10 * np.log10(power), scale=6)
+    values = SiteEvidence(MODEL, AREA, Allowance()).log_likelihood(sets, repeated([1, 4, 0], 5))
+    np.testing.assert_allclose(values, np.log(p) @ [1, 4, 0] + np.log1p(-p) @ [4, 1, 5], atol=0.01)
+
+
+def test_a_set_of_one_source_meets_the_same_sensor_effects_as_that_source():
+    effects = SensorEffects(np.random.default_rng(0).normal(0, 0.3, (3, 4)), PLACES[:2], 30.0)
+    evidence, readings = SiteEvidence(MODEL, AREA, Allowance(correlation=0.3), effects), repeated([1, 4, 0], 5)
+    sets = np.stack([np.full_like(POINTS, np.nan), POINTS], axis=1)
+    np.testing.assert_allclose(evidence.log_likelihood(sets, readings), evidence.log_likelihood(POINTS, readings))
 
 
 def test_more_sites_than_calibration_saw_count_as_that_many():

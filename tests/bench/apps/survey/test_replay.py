@@ -138,7 +138,10 @@ def scattered(folder, write_table, axes="x y", far=100):
         for case, corner in corners.items()
         for index, (x, y) in enumerate([(0.0, 0.0), (4.0, 1.0), (8.0, 4.0)])
     ]
-    truth = [(case, scale * (corner + 1.234), scale * 0.567, "calibration" if case == "a" else "test") for case, corner in corners.items()]
+    truth = [
+        (case, scale * (corner + 1.234), scale * 0.567, "calibration" if case == "a" else "test")
+        for case, corner in corners.items()
+    ]
     folder.mkdir(exist_ok=True)
     write_table(folder / "readings.csv", f"case sensor {axes} detected", readings)
     write_table(folder / "truth.csv", f"case {axes} split", truth)
@@ -206,7 +209,9 @@ def test_several_sources_are_ranked_by_gospa(several):
     pair, none = (sorted(map(str, range(1, 20, 2))).index(case) for case in "13")
     np.testing.assert_array_equal(scenario.sources[pair], [(-30, 5), (10, 20)])
     assert np.isnan(scenario.sources[none]).all()
-    nearest = np.hypot(*(scenario.sources[pair] - binloc.trace(scenario, "grid_bayes", trial=pair)[-1].belief.mean).T).min()
+    nearest = np.hypot(
+        *(scenario.sources[pair] - binloc.trace(scenario, "grid_bayes", trial=pair)[-1].belief.mean).T
+    ).min()
     assert result.ranked_by == "gospa"
     assert result.trials["gospa"][[pair, none]] == pytest.approx([np.hypot(nearest, 50 / 2**0.5), 50 / 2**0.5])
 
@@ -222,7 +227,9 @@ def test_another_folder_calibrates_and_its_digest_is_kept(folder, own_copy, surv
     (own_copy / "truth.csv").write_text((folder / "truth.csv").read_text().replace("calibration", "test"))
     with pytest.raises(BinlocError, match="scenario.calibration=DIR"):
         binloc.run(replay(own_copy), "grid_bayes")
-    borrowed, own = (binloc.run(scenario, "adaptive_bayes") for scenario in (replay(own_copy, calibration=folder), replay(folder)))
+    borrowed, own = (
+        binloc.run(scenario, "adaptive_bayes") for scenario in (replay(own_copy, calibration=folder), replay(folder))
+    )
     odd = [int(case) % 2 == 1 for case in sorted(map(str, range(20)))]
     np.testing.assert_allclose(borrowed.trials["estimate"][odd], own.trials["estimate"], atol=1e-3)
     assert borrowed.settings["scenario"]["calibration_digest"] == own.settings["scenario"]["digest"]
