@@ -16,6 +16,7 @@ class ParticleFilter(BatchEstimator):
 
     Each has a position and a velocity of the problem's `source_speed`, and wanders by its
     `source_drift`. A late reading is weighed where the particle's velocity puts it at that time.
+    On a measured track, each moment's readings are weighed by the calibrated evidence instead.
     """
 
     particles: int = option(2000, "Number of particles.", at_least=1, at_most=10**12)
@@ -32,7 +33,7 @@ class ParticleFilter(BatchEstimator):
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         super().start(problem, list(rngs))
-        self._likelihood = Likelihood(problem)
+        self._likelihood, self._moves = Likelihood(problem), bool(problem.source_speed or problem.source_drift)
         # Positions and velocities are (trials, dimension, particles), which is fastest.
         self._position = np.stack([problem.prior.sample(rng, self.particles).T for rng in rngs]).copy()
         if problem.source_speed:
@@ -44,7 +45,7 @@ class ParticleFilter(BatchEstimator):
     def update(self, readings: Readings) -> Belief:
         for row in np.flatnonzero(self._due).tolist():
             self._resample(row)
-        if self.problem.source_speed or self.problem.source_drift:
+        if self._moves:
             self._advance(np.where(readings.weight > 0, readings.time, -np.inf).max(axis=1))
         self._log_weight[:, 0] += self._log_likelihood(readings)
         self._mass, _, shift = normalise(self._log_weight)
@@ -57,6 +58,8 @@ class ParticleFilter(BatchEstimator):
 
     def _log_likelihood(self, readings: Readings) -> Array:
         points = self._position.swapaxes(1, 2)
+        if self._moves and (evidence := self.problem.evidence):
+            return np.stack([evidence.log_likelihood(own, readings[row]) for row, own in enumerate(points)])
         late = (readings.weight > 0) & (readings.time < self._now[:, None]) & (self.problem.source_speed > 0)
         if not late.any():
             return self._likelihood.total(points, readings)

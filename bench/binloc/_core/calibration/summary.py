@@ -26,7 +26,7 @@ def calibrate(
     """The model file's content, and a report. `offsets` forces or forbids terms for each sensor."""
     if not (~data.is_test & (data.truth.counts == 1)).any():
         raise BinlocError(
-            f"{data.truth.table.path} has no calibration case with one source. Mark some in split, or remove that column."
+            f"{data.truth.table.path} has no calibration case with one source. Mark some in split, or remove it."
         )
     unfitted = build_method("model", model_choice(data.settings.model))
     thresholds = []

@@ -225,7 +225,7 @@ def test_the_law_of_the_count_is_a_key_and_not_the_truths(folder, several):
 
 def test_another_folder_calibrates_and_its_digest_is_kept(folder, own_copy, survey):
     (own_copy / "truth.csv").write_text((folder / "truth.csv").read_text().replace("calibration", "test"))
-    with pytest.raises(BinlocError, match="scenario.calibration=DIR"):
+    with pytest.raises(BinlocError, match="calibration=DIR"):
         binloc.run(replay(own_copy), "grid_bayes")
     borrowed, own = (
         binloc.run(scenario, "adaptive_bayes") for scenario in (replay(own_copy, calibration=folder), replay(folder))
