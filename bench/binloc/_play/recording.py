@@ -1,7 +1,7 @@
 """Measured cases with known sources: a scenario's settings for them, and what a team knows of each."""
 
 import json
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from binloc._core.calibration.cases import (
     model_choice,
 )
 from binloc._core.calibration.deferred import DeferredCalibration, DeferredEvidence
+from binloc._core.calibration.motion import Motion, fit_motion
 from binloc._core.contracts import BinlocError, DetectionModel, Prior, Problem, method_settings, option, option_specs
 from binloc._core.files.data_set import DataSet, DataSettings, read_data_set
 from binloc._core.files.text import note
@@ -25,6 +26,15 @@ from binloc._core.registry.registry import build_method
 _USUAL_COUNTS = [0.25] * 4
 # Left out of the settings while unused, so that such runs share a board with those from before these keys.
 _OPTIONAL = ("calibration", "calibration_digest", "source_counts", "source_speed", "source_drift")
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """What follows from the data and one model. `facts` are those of each test case, by its number in the data."""
+
+    facts: dict[int, dict[str, float]]
+    calibration: DeferredCalibration | None
+    motion: Motion
 
 
 @dataclass
@@ -67,7 +77,7 @@ class Recording(DataSettings, label="scenario"):
             rows[: len(data.sources[case])] = data.sources[case][: len(rows)]
         self.sources = self.sources if self._counts else self.sources[:, 0]
         self._fits: dict[str, DetectionModel] = {}
-        self._prepared: dict[str, tuple[dict[int, dict[str, float]], DeferredCalibration | None]] = {}
+        self._prepared: dict[str, _Prepared] = {}
 
     def settings(self) -> dict[str, Any]:
         """The options with the folder's own filled in, and the digests that identify the data."""
@@ -97,28 +107,40 @@ class Recording(DataSettings, label="scenario"):
         data, case, model = self._data, self._tests[trial], model or self.assumed_model(None)
         if _key(model) not in self._prepared:
             self._prepared[_key(model)] = self._prepare(model)
-        all_facts, deferred = self._prepared[_key(model)]
-        facts, area, evidence = dict(all_facts[case]), data.area_of(case), None
-        if deferred and self.calibration is None:
-            evidence = DeferredEvidence(partial(deferred.here, facts, area))
-        elif deferred:
-            evidence = DeferredEvidence(partial(deferred.elsewhere, facts, area, data.coordinates, _names(data, case)))
+        prepared = self._prepared[_key(model)]
+        facts, motion, area, evidence = dict(prepared.facts[case]), prepared.motion, data.area_of(case), None
+        if deferred := prepared.calibration:
+            make = partial(deferred.here, facts, area)
+            if self.calibration is not None:
+                make = partial(deferred.elsewhere, facts, area, data.coordinates, _names(data, case))
+            evidence = DeferredEvidence(make, motion.persistence)
         return Problem(
             prior=Prior(area),
             model=model.replace(**facts),
             evidence=evidence,
+            source_speed=motion.speed,
+            source_drift=motion.drift,
             source_counts=tuple(np.divide(self._counts, sum(self._counts)).tolist()) if self._counts else None,
         )
 
-    def _prepare(self, model: DetectionModel) -> tuple[dict[int, dict[str, float]], DeferredCalibration | None]:
+    def _prepare(self, model: DetectionModel) -> _Prepared:
         data, other = self._data, self._fitted_on
         for name in sorted(set(known_facts(other, model)) - set(known_facts(data, model))):
             raise BinlocError(f"{data.truth.table.path} lacks {name}, which calibration knew. Add it, or set known.")
-        facts = facts_of(data, model, test=True)
-        if not (cases := calibration_cases(other, model)):
-            return facts, None
-        free, names = fittable_options(other, model), _names(other, *np.flatnonzero(~other.is_test))
-        return facts, DeferredCalibration(model, free, cases, names, other.coordinates, other.area)
+        deferred = None
+        if cases := calibration_cases(other, model):
+            free, names = fittable_options(other, model), _names(other, *np.flatnonzero(~other.is_test))
+            deferred = DeferredCalibration(model, free, cases, names, other.coordinates, other.area)
+        return _Prepared(facts_of(data, model, test=True), deferred, self._motion(model))
+
+    def _motion(self, model: DetectionModel) -> Motion:
+        data = self._data
+        fitted = (fit_motion(self._fitted_on, model) or fit_motion(data, model)) if data.tracks else Motion()
+        given = {"speed": data.settings.source_speed, "drift": data.settings.source_drift}
+        if fitted is None and set(given.values()) == {None}:
+            advice = "Mark some in split, or set scenario.source_speed or scenario.source_drift."
+            raise BinlocError(f"{data.truth.table.path} has no calibration walk to fit the motion to. {advice}")
+        return replace(fitted or Motion(), **{key: value for key, value in given.items() if value is not None})
 
 
 def _opened(path: Any, changes: dict[str, Any], digest: str | None) -> tuple[str, DataSet]:

@@ -63,11 +63,14 @@ class DeferredCalibration:
 
 @dataclass(eq=False)
 class DeferredEvidence:
+    """On a track, `persistence` divides the log-likelihood, so that those of successive moments may be added."""
+
     make: Callable[[], Evidence]
+    persistence: float = 1.0
 
     @cached_property
     def _evidence(self) -> Evidence:
         return self.make()
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
-        return self._evidence.log_likelihood(points, readings)
+        return self._evidence.log_likelihood(points, readings) / self.persistence
