@@ -18,7 +18,16 @@ from binloc._core.calibration.cases import (
 )
 from binloc._core.calibration.deferred import DeferredCalibration, DeferredEvidence
 from binloc._core.calibration.motion import Motion, fit_motion
-from binloc._core.contracts import BinlocError, DetectionModel, Prior, Problem, method_settings, option, option_specs
+from binloc._core.contracts import (
+    BinlocError,
+    Box,
+    DetectionModel,
+    Prior,
+    Problem,
+    method_settings,
+    option,
+    option_specs,
+)
 from binloc._core.files.data_set import DataSet, DataSettings, read_data_set
 from binloc._core.files.text import note
 from binloc._core.registry.registry import build_method
@@ -100,6 +109,10 @@ class Recording(DataSettings, label="scenario"):
             self._fits |= {_key(model): fitted, _key(fitted): fitted}
         return self._fits[_key(model)]
 
+    def area_of(self, trial: int) -> Box:
+        """The search area of the test case with this number."""
+        return self._data.area_of(self._tests[trial])
+
     def problem(self, model: DetectionModel | None = None, trial: int = 0) -> Problem:
         """What a team would know of the test case with this number."""
         if not 0 <= trial < len(self.cases):
@@ -108,7 +121,7 @@ class Recording(DataSettings, label="scenario"):
         if _key(model) not in self._prepared:
             self._prepared[_key(model)] = self._prepare(model)
         prepared = self._prepared[_key(model)]
-        facts, motion, area, evidence = dict(prepared.facts[case]), prepared.motion, data.area_of(case), None
+        facts, motion, area, evidence = dict(prepared.facts[case]), prepared.motion, self.area_of(trial), None
         if deferred := prepared.calibration:
             make = partial(deferred.here, facts, area)
             if self.calibration is not None:

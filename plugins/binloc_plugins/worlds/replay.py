@@ -1,16 +1,16 @@
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from binloc import Array, BinlocError, Readings, Recording, Rules, Team, World
+from binloc import Array, BinlocError, Readings, Rules, Team
+from binloc_plugins.worlds._measured import MeasuredWorld
 
 _ROUNDS = 10
 
 
 @dataclass
-class Replay(Recording, World):
+class Replay(MeasuredWorld):
     """Measured readings, handed over as they were recorded. Each test case is one trial, and no planner takes part.
 
     The readings of a source that stands still arrive in ten parts. Those of a moving one arrive moment by moment,
@@ -19,22 +19,14 @@ class Replay(Recording, World):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.name in ("replay", "custom"):
-            self.name = "".join(filter(str.isprintable, f"replay_{Path(self.path).name}"))[:100]
         longest = max(map(len, self.cases))
         self._ends = np.unique(-(-longest * np.arange(_ROUNDS + 1) // _ROUNDS))
         if self.tracks:
             self._ends = max((track.ends for track in self.tracks), key=len)
 
     def rules(self) -> Rules:
-        rules = Rules(
-            readings=self._ends[1:],
-            lost_limit=self.settings()["lost_limit"],
-            scored_rounds=len(self._ends) - 1 if self.tracks else 1,
-            trials=len(self.cases),
-            largest_batch=1,
-        )
-        return replace(rules, ranked_by="gospa", rms_scores=("gospa",)) if self.sources.ndim == 3 else rules
+        scored_rounds = len(self._ends) - 1 if self.tracks else 1
+        return self._rules(readings=self._ends[1:], scored_rounds=scored_rounds, trials=len(self.cases))
 
     def begin(self, trials: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         self._case, self._round = self.cases[trials[0]], 0
