@@ -28,6 +28,8 @@ class ParticleFilter(BatchEstimator):
         0.5, "Noise after resampling, as a multiple of the particles' best Gaussian kernel.", at_least=0
     )
 
+    follows_thresholds = True
+
     def memory(self, problem: Problem) -> int:
         return self.particles * 8 * (6 * problem.dimension + 4)
 

@@ -25,8 +25,8 @@ class Replay(MeasuredWorld):
             self._ends = max((track.ends for track in self.tracks), key=len)
 
     def rules(self) -> Rules:
-        scored_rounds = len(self._ends) - 1 if self.tracks else 1
-        return self._rules(readings=self._ends[1:], scored_rounds=scored_rounds, trials=len(self.cases))
+        along = {"scored_rounds": len(self._ends) - 1, "judged_along": True} if self.tracks else {}
+        return self._rules(readings=self._ends[1:], trials=len(self.cases), **along)
 
     def begin(self, trials: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         self._case, self._round = self.cases[trials[0]], 0

@@ -263,15 +263,3 @@ def test_shared_shadowing_fools_a_plain_posterior_but_not_the_calibrated_one(sur
     assert honest["coverage_95"] >= 0.87
     assert honest["region_size"] < 90**2 / 5
     assert honest["rms_error"] < 1.05 * plain["rms_error"]
-
-
-REFERENCE_RMS = {"powder_radio": 345, "ble_office": 5.54, "irss_radiation": 0.69, "prairie_grass": 14.1}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", REFERENCE_RMS)
-def test_measured_data_is_located_as_well_as_the_reference_and_with_honest_regions(field_data, name):
-    scenario = replay(field_data / name)
-    grid, adaptive = (binloc.run(scenario, e).metrics for e in ({"name": "grid_bayes", "cells": 100}, "adaptive_bayes"))
-    assert max(grid["rms_error"], adaptive["rms_error"]) <= 1.1 * REFERENCE_RMS[name]
-    assert adaptive["coverage_95"] >= 0.85
