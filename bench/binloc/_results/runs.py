@@ -103,7 +103,8 @@ def _batches(setup: Setup, trials: Sequence[int], workers: int) -> list[Sequence
     methods, problem = setup.methods, setup.problem(trials[0])
     trial_bytes = sum(method.memory(problem) for method in methods)
     if setup.fusion and problem.flight:
-        trial_bytes = len(problem.flight.start) * (trial_bytes + setup.fusion.memory(problem))
+        # Each agent is stepped apart, so a small team's batch may take more memory to keep its overhead low.
+        trial_bytes = math.ceil(len(problem.flight.start) / 4) * (trial_bytes + setup.fusion.memory(problem))
     largest = min(setup.rules.largest_batch, _BATCH_BYTES // max(1, trial_bytes))
     if not all(isinstance(method, BatchEstimator | BatchPlanner) for method in methods):
         largest = min(largest, _LIFTED_BATCH)

@@ -19,7 +19,7 @@ class CovarianceIntersection(OverCentres):
     """
 
     least_gain: float = option(
-        2.0, "Merge only if that determinant grows by this factor, as each merge forgets the shape of p.", at_least=1
+        5.0, "Merge only if that determinant grows by this factor, as each merge forgets the shape of p.", at_least=1
     )
 
     def send(self, readings: Readings, in_reach: Array) -> Mapping[int, Message]:
