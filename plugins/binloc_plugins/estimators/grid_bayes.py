@@ -5,6 +5,7 @@ import numpy as np
 
 from binloc import BatchEstimator, Belief, BinlocError, Problem, Readings, option
 from binloc.kernels import Posterior
+from binloc_plugins.estimators._lattice_posterior import LatticePosterior
 
 
 @dataclass
@@ -16,7 +17,7 @@ class GridBayes(BatchEstimator):
     prior: list[float] | None = option(None, "A weight for each centre, in place of the scenario's prior.", at_least=0)
 
     def memory(self, problem: Problem) -> int:
-        return Posterior.memory(self._count(problem))
+        return LatticePosterior.memory(problem) if self._on_lattice(problem) else Posterior.memory(self._count(problem))
 
     def require(self, problem: Problem) -> None:
         if self.centres is not None and {len(centre) for centre in self.centres} != {problem.dimension}:
@@ -30,10 +31,18 @@ class GridBayes(BatchEstimator):
         centres = problem.area.grid(self.cells) if self.centres is None else np.array(self.centres)
         cell = problem.area.size / self.cells if self.centres is None else None
         prior = problem.prior.density(centres) if self.prior is None else np.array(self.prior)
-        self._posterior = Posterior(problem, len(rngs), centres, prior, cell)
+        self._posterior = (
+            LatticePosterior(problem, len(rngs))
+            if self._on_lattice(problem)
+            else Posterior(problem, len(rngs), centres, prior, cell)
+        )
 
     def update(self, readings: Readings) -> Belief:
         return self._posterior.update(readings)
 
     def _count(self, problem: Problem) -> int:
         return int(self.cells**problem.dimension) if self.centres is None else len(self.centres)
+
+    def _on_lattice(self, problem: Problem) -> bool:
+        """A search on a lattice brings its own cells, which are used unless an option says otherwise."""
+        return problem.cells is not None and problem.dimension == 2 and self.options() == GridBayes().options()
