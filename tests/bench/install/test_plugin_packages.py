@@ -64,6 +64,22 @@ def test_a_new_plugin_reaches_the_leaderboard_with_no_edits(user, kind, setting)
     assert f"{setting.split('=')[0]} must be" in refused.stderr
 
 
+def test_a_world_of_under_60_lines_is_installed_checked_swept_and_ranked_by_its_own_metric(user):
+    user.run("binloc", "new-plugin", "my_world", "--kind", "world")
+    assert sum(len(path.read_text().splitlines()) for path in (user.folder / "my_world/src").rglob("*.py")) < 60
+    user.install("./my_world")
+    assert "world my_world keeps the contracts" in user.run("binloc", "check", "my_world").stdout
+    assert "2 passed" in user.run("python", "-m", "pytest", "my_world").stdout
+
+    sweep = ("scenario=my_world", "scenario.reach=4", "planner=static,infotaxis,random_walk", "trials=20")
+    user.run("binloc", "run", "-m", *sweep)
+    rows = user.leaderboard()
+    assert {(row["scenario"], row["ranked_by"], row["failed_share"]) for row in rows} == {("my_world", "steps", 0)}
+    assert [row["planner"] for row in rows] == ["infotaxis", "random_walk", "static"]
+    assert rows[0]["steps"] < rows[1]["steps"] < rows[2]["steps"] <= 200
+    assert rows[1]["rms_error"] < rows[0]["rms_error"], "by error, the order would differ"
+
+
 def test_a_new_plugin_gives_the_same_numbers_in_launcher_workers(user):
     user.run("binloc", "new-plugin", "mine")
     user.install("./mine")

@@ -8,10 +8,12 @@ from pathlib import Path
 from string import Template
 
 from binloc._core.contracts import BinlocError
-from binloc._core.registry.registry import registry, require_plain_name
+from binloc._core.registry.registry import hook_name, registry, require_plain_name
 
 # On a command line these are values, not names.
 _RESERVED = ("none", "null", "true", "false", "inf", "nan")
+# The kinds that the usual test, that the source is found, would say nothing about.
+_OWN_TESTS = {"world": "test_world"}
 
 
 def write_package(name: str, kind: str) -> Path:
@@ -31,6 +33,7 @@ def write_package(name: str, kind: str) -> Path:
         "name": name,
         "kind": kind,
         "key": config_key(kind),
+        "hook": hook_name(kind),
         "module": module,
         "distribution": module.replace("_", "-"),
         "class_name": "".join(word[0].upper() + word[1:] for word in words),
@@ -40,7 +43,7 @@ def write_package(name: str, kind: str) -> Path:
         "README.md": "readme",
         f"src/{module}/__init__.py": "hooks",
         f"src/{module}/{kind}.py": kind,
-        f"tests/test_{module}.py": "test",
+        f"tests/test_{module}.py": _OWN_TESTS.get(kind, "test"),
     }
     folder = Path(name)
     _write_all(folder, {path: _filled(template, fields) for path, template in templates.items()})

@@ -2,6 +2,7 @@ import tomllib
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import binloc
@@ -31,6 +32,27 @@ def test_the_written_method_keeps_the_contracts_and_finds_the_source(name, kind,
     assert method.name == name
     check_method(method)
     assert binloc.run(**{kind: method}, trials=5, seed=100).metrics["median_error"] < 5
+
+
+def test_the_written_world_counts_steps_and_gives_a_failed_trial_the_most(monkeypatch):
+    assert main(["new-plugin", "maze", "--kind", "world"]) == 0
+    monkeypatch.syspath_prepend(Path("maze/src").resolve())
+    (world,) = import_module("binloc_maze").binloc_worlds()
+    check_method(world)
+
+    episode = binloc.Episode(world(reach=1.0), trial=1)
+    distance = np.linalg.norm(episode.source - episode.team.position[0])
+    while not episode.done:
+        episode.read()
+        episode.fly(episode.source[None])
+    assert episode.score(binloc.Belief([0, 0], np.eye(2)))["steps"] == np.ceil((distance - 1) / 2) > 2
+
+    class Crashes(binloc.Planner):
+        def waypoints(self, belief, team):
+            raise KeyError("map")
+
+    with pytest.warns(UserWarning, match="3 of 3 trials failed"):
+        assert binloc.run(world(rounds=15), planner=Crashes, trials=3).metrics["steps"] == 15
 
 
 def test_the_package_never_asks_an_index_for_binloc():
