@@ -1,5 +1,9 @@
-"""Runs each page's `sh` and `python` blocks in order, in an empty folder. A block with a title is a file."""
+"""The docs build, and their examples work.
 
+Each page's `sh` and `python` blocks run in order, in an empty folder. A block with a title is a file.
+"""
+
+import importlib
 import os
 import re
 import shutil
@@ -8,9 +12,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
@@ -51,6 +56,33 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def pages_in(entry):
+    if isinstance(entry, str):
+        return [entry]
+    return [page for part in (entry.values() if isinstance(entry, dict) else entry) for page in pages_in(part)]
+
+
+def test_the_navigation_has_every_page_once():
+    navigation = yaml.safe_load((ROOT / "mkdocs.yml").read_text(encoding="utf-8"))["nav"]
+    assert sorted(pages_in(navigation)) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
+
+
+def built_site(folder):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return {page.name: page.read_text(encoding="utf-8") for page in folder.glob("*.html")}
+
+
+@pytest.mark.slow
+def test_the_site_builds_strictly_and_is_whole_offline(tmp_path):
+    site = built_site(tmp_path)
+    for name, page in site.items():
+        assert re.findall(r"<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)=.(?:https?:)?//[^>]*", page) == [], name
+        prose = re.sub(r"<(code|script)\b.*?</\1>", "", page, flags=re.DOTALL)
+        assert re.findall(r".{0,40}(?:\$|\\[a-z]{2}).{0,40}", prose) == [], f"{name} shows LaTeX as text"
+    assert "<mfrac>" in site["scenarios.html"]
+    modules = map(importlib.import_module, ("binloc", "binloc.kernels", "binloc.theory", "binloc.field"))
+    names = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    described = set(re.findall(r'id="(binloc\.[\w.]+)"', site["api.html"]))
+    assert sorted(names - described) == ["binloc.Array", "binloc.hookimpl"], "these two have no docstring to show"
