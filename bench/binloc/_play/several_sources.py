@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from binloc._core.contracts import Array, Belief, Box, Rules
-from binloc._play import verdicts
-from binloc._play.entropy import entropy
+from binloc._play.batch_adapters import BadOutput
+from binloc._play.regions import region_95
+from binloc._play.verdicts import DOUBT, impossibility, log_score
 
 # A listed source counts if its chance is above this, where claiming it and leaving it out risk the same.
 COUNTS_ABOVE = 0.5
@@ -45,18 +46,43 @@ def verdict(belief: Belief, source: Array, area: Box, rules: Rules) -> dict[str,
     """The columns of one trial that follow from its last belief."""
     from scipy.optimize import linear_sum_assignment
 
-    truth, claims = source[~np.isnan(source[:, 0])], claimed(belief)
-    counted = [own for own, chance in belief.sources if chance > COUNTS_ABOVE]
-    inside = np.array([[verdicts.verdict(own, x, area, rules)["covered"] for x in truth] for own in counted])
-    inside = inside.reshape(len(counted), len(truth))
+    from binloc._play.entropy import entropy
+
+    for own, _ in belief.sources:
+        if flaw := impossibility(own, area):
+            raise BadOutput(flaw)
+    truth, chances = source[~np.isnan(source[:, 0])], np.array([chance for _, chance in belief.sources])
+    regions = [region_95(own, area) for own, _ in belief.sources]
+    counted = [region for region, chance in zip(regions, chances, strict=True) if chance > COUNTS_ABOVE]
+    inside = np.reshape([region.contains(x) for region in counted for x in truth], (len(counted), len(truth)))
     held, larger = inside[linear_sum_assignment(inside, maximize=True)].sum(), max(inside.shape)
+    scores = [[log_score(region.log_density(x), area) for x in truth] for region in regions]
     return {
         "entropy": entropy(belief, area)[0],
         "covered": held / larger if larger else 1.0,
-        "region_size": float(sum(verdicts.verdict(own, own.mean, area, rules)["region_size"] for own in counted)),
-        "gospa": gospa(claims[None], source[None], rules.lost_limit)[0],
+        "region_size": float(sum(region.size for region in counted)),
+        "log_score": -_log_set_density(-np.array(scores), chances, area),
+        "gospa": gospa(claimed(belief)[None], source[None], rules.lost_limit)[0],
         "count_right_share": float(len(counted) == len(truth)),
     }
+
+
+def _log_set_density(log_densities: Array, chances: Array, area: Box) -> float:
+    """Of the true set, given each listed source's log density at each true one (listed, true), and its chance.
+
+    The listed sources exist independently. So that the density is never 0, each chance is lowered by the share
+    `DOUBT`, and a Poisson number of unlisted sources, with the mean `DOUBT`, lie anywhere in the area.
+    """
+    # By subset of the true sources, as a binary number: the log density of the ways to explain just these.
+    subsets = np.arange(2 ** log_densities.shape[1])
+    explained = np.bitwise_count(subsets) * np.log(DOUBT / area.size.prod()) - DOUBT
+    for chance, own in zip(chances * (1 - DOUBT), log_densities, strict=True):
+        before, explained = explained, explained + np.log1p(-chance)
+        for true, log_density in enumerate(own if chance else ()):
+            holding = np.flatnonzero(subsets & 1 << true)
+            paired = before[holding - (1 << true)] + np.log(chance) + log_density
+            explained[holding] = np.logaddexp(explained[holding], paired)
+    return float(explained[-1])
 
 
 def _count(points: Array) -> Array:
