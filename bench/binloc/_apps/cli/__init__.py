@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from binloc._apps.terminal import note
 from binloc._core.contracts import BinlocError, unknown_choice
 from binloc._core.version import __version__
 
@@ -16,6 +17,7 @@ COMMANDS = {
     "ui": ("ui", "open MLflow's UI on the store"),
     "reproduce": ("reproduce", "run a stored run again and compare the numbers"),
     "upload": ("upload", "send results that were kept on disk to the store"),
+    "merge": ("merge", "bring in the runs of another store"),
     "new-plugin": ("new_plugin", "write an installable package with a working method"),
     "check": ("check", "test a method against the contracts"),
     "design": ("design", "apply the paper's theory to a scenario and a sensor layout"),
@@ -38,10 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             raise unknown_choice("command", command, COMMANDS)
     except BinlocError as error:
-        print(f"binloc: error: {error}", file=sys.stderr)
+        note(f"error: {error}")
         return 2
     except KeyboardInterrupt:
-        print("binloc: interrupted", file=sys.stderr)
+        note("interrupted")
         return 130
     except BrokenPipeError:
         # Python would otherwise complain again when it flushes standard output at exit.

@@ -3,10 +3,10 @@
 import argparse
 import inspect
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from binloc._apps.terminal import note, printable
 from binloc._core.contracts import BinlocError, option_specs, unknown_choice
 from binloc._core.files.yaml_file import read_yaml
 from binloc._core.registry.registry import (
@@ -42,9 +42,9 @@ def main(argv: Sequence[str]) -> int:
     texts = ["\n".join([f"{kind}s:", *section.values()]) for kind, section in sections.items() if section]
     if only and sections.get("scenario"):
         texts.append("\n".join(["keys of a simulated scenario, with their defaults:", *_options(Scenario, "  ")]))
-    print("\n\n".join(texts) or f"No {only} is installed.")
+    print(printable("\n\n".join(texts)) or f"No {only or 'plugin'} is installed.")
     for problem in registry().problems:
-        print(f"binloc: warning: {problem}", file=sys.stderr)
+        note(f"warning: {problem}")
     return 0
 
 

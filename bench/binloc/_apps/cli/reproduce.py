@@ -3,9 +3,9 @@
 import argparse
 from collections.abc import Sequence
 
-from binloc._apps.sweep.progress import note
 from binloc._apps.sweep.reproduction import reproduce
-from binloc._apps.tracking.store import Store
+from binloc._apps.terminal import note, printable
+from binloc._apps.tracking.store import Store, run_among
 from binloc._core.registry.registry import registry
 from binloc._results.runs import RunOptions
 
@@ -20,10 +20,9 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--time-limit", type=float, default=300, help="seconds without progress before giving up")
     arguments = parser.parse_args(argv)
     options = RunOptions(workers=arguments.workers, time_limit=arguments.time_limit)
-    store = Store.open()
-    run = store.get(arguments.run_id)
+    store, run = run_among(Store.open_all(), arguments.run_id)
     for problem in registry().problems:
         note(f"warning: {problem}")
     outcome = reproduce(store, run, options.workers, options.time_limit)
-    print(outcome.report)
+    print(printable(outcome.report))
     return int(not outcome.matches)

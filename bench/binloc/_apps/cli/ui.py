@@ -23,7 +23,7 @@ def main(argv: Sequence[str]) -> int:
     port = parser.parse_args(argv).port
     if not 0 < port < 65536:
         raise BinlocError(f"--port must be 1 to 65535, not {port}.")
-    store = Store.open()
+    store = Store.open_all()[0]  # Opening each experiment corrects its paths after a move.
     location, page = store.location, f"#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"
     if location.artifacts is None:
         print(f"The store is a server with a UI of its own: {str(location).rstrip('/')}/{page}")

@@ -1,13 +1,12 @@
 """binloc upload: send results that were kept on disk to the store."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from binloc._apps.terminal import note, printable
 from binloc._apps.tracking import pending
-from binloc._apps.tracking.location import StoreError
-from binloc._apps.tracking.store import Store
+from binloc._apps.tracking.location import Location, StoreError
 from binloc._core.contracts import BinlocError
 
 
@@ -24,15 +23,15 @@ def main(argv: Sequence[str]) -> int:
     if not paths:
         print(f"Nothing waits in {folder}.")
         return 0
-    store, damaged = Store.open(create=True), 0
+    location, damaged = Location.current(), 0
     for path in paths:
         try:
-            run_id, record = pending.upload(store, path)
+            run_id, record = pending.upload(location, path)
         except StoreError:
             raise
         except BinlocError as error:
-            print(f"binloc: error: {error}", file=sys.stderr)
+            note(f"error: {error}")
             damaged += 1
         else:
-            print(f"{run_id}  {record.name}")
+            print(printable(f"{run_id}  {record.name}"))
     return int(damaged > 0)

@@ -72,7 +72,7 @@ class Destination:
         """The job's finished run, counting one that waits on disk."""
         with suppress(StoreError):
             if (kept := pending.record_path(self.pending, job.record.fingerprint)).exists():
-                pending.upload(self.store, kept)
+                pending.upload(self.location, kept)
             return self.store.find(job.record.kind, job.record.fingerprint)
         return None
 

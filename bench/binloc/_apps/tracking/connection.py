@@ -1,18 +1,21 @@
-"""Opens an MLflow client on a location, safely when many processes do so at once."""
+"""Opens an MLflow client and its experiment, safely when many processes do so at once."""
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import shlex
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from binloc._apps.tracking.location import Location, StoreError, configure_mlflow, repoint_artifacts, sqlite_uri
+from binloc._apps.tracking.location import Location, StoreError, configure_mlflow, sqlite_uri, without_passwords
 from binloc._core.contracts import BinlocError
 
 EXPERIMENT = "binloc"
-_BESIDE_DATABASE = "binloc.artifacts_beside_database"
+BESIDE_DATABASE = "binloc.artifacts_beside_database"
 
 
 @contextmanager
@@ -23,8 +26,12 @@ def reporting_faults(location: Location) -> Iterator[None]:
     except BinlocError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:300]
-        raise StoreError(f"Cannot use the MLflow store at {location}: {cause}") from None
+        root: BaseException = error
+        while earlier := root.__cause__ or root.__context__:
+            root = earlier
+        # The system's own few words say more than the layers of text around them.
+        cause = " ".join(str(root if isinstance(root, OSError | sqlite3.Error) else error).split())
+        raise StoreError(f"Cannot use the MLflow store at {location}: {without_passwords(cause)}.") from None
 
 
 @contextmanager
@@ -39,41 +46,103 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def connect(location: Location, create: bool) -> tuple[Any, str, Path | None]:
-    """The client, the id of binloc's experiment, and its artifact folder if that moves with the database."""
+def paged(location: Location, search: Callable[..., Any], *arguments: Any, **keywords: Any) -> Iterator[Any]:
+    """All that one of MLflow's searches finds."""
+    token = None
+    while True:
+        with reporting_faults(location), collector_paused():
+            page = search(*arguments, **keywords, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def connect(location: Location, create: bool = False) -> Any:
     database = location.database
-    nothing = BinlocError(f"There are no runs in {location} yet. Run something first, such as: binloc run")
     if database and not create and not database.exists():
-        raise nothing
+        raise _nothing_in(location)
     location.require_answer()
     configure_mlflow()
     with reporting_faults(location), collector_paused():
+        from mlflow import MlflowClient
+        from mlflow.exceptions import MlflowException
+
         if database and not database.exists():
-            _create_database(location, database)
-        client = _client(location.uri)
-        experiment = client.get_experiment_by_name(EXPERIMENT)
-        if experiment is None and not create:
-            raise nothing
-        experiment = experiment or _create_experiment(client, location)
-        if experiment.lifecycle_stage != "active":
-            raise StoreError(
-                f"The MLflow experiment {EXPERIMENT} was deleted. Restore it with: "
-                f"mlflow experiments restore --experiment-id {experiment.experiment_id}"
+            _create_database(database)
+        elif database and _lacks_tables(database):  # MLflow would migrate it in place, with no copy kept.
+            raise _other_schema(location)
+        try:
+            return MlflowClient(location.uri)
+        except MlflowException as error:
+            if "out-of-date database schema" in str(error):
+                raise _other_schema(location) from None
+            raise
+
+
+def open_experiment(client: Any, location: Location, name: str, create: bool) -> Any:
+    with reporting_faults(location):
+        experiment = client.get_experiment_by_name(name) or (create and _create_experiment(client, location, name))
+    if not experiment:
+        if others := [found.name for found in experiments_with_runs(client, location)]:
+            raise BinlocError(
+                f"There are no runs in the experiment {name} of {location}. "
+                f"Set MLFLOW_EXPERIMENT_NAME to one of: {', '.join(others)}."
             )
-        folder = location.artifacts if database and _BESIDE_DATABASE in experiment.tags else None
-        if database and folder and experiment.artifact_location != folder.as_uri():
-            repoint_artifacts(database, experiment.experiment_id, experiment.artifact_location, folder.as_uri())
-        return client, experiment.experiment_id, folder
+        raise _nothing_in(location)
+    if experiment.lifecycle_stage != "active":
+        raise StoreError(
+            f"The experiment {name} in {location} was deleted. Choose another experiment_name, or restore it with: "
+            f"MLFLOW_TRACKING_URI={location.for_shell} mlflow experiments restore -x {experiment.experiment_id}"
+        )
+    return experiment
 
 
-def _client(uri: str) -> Any:
-    from mlflow import MlflowClient
+def chosen_experiment(client: Any, location: Location) -> str | None:
+    """The name of the experiment that MLflow's variables choose, which `mlflow.set_experiment` sets too."""
+    name, number = os.environ.get("MLFLOW_EXPERIMENT_NAME"), os.environ.get("MLFLOW_EXPERIMENT_ID")
+    with reporting_faults(location):
+        numbered = client.get_experiment(number).name if number else None
+    if name and numbered and name != numbered:
+        raise BinlocError(f"MLFLOW_EXPERIMENT_NAME is {name}, but MLFLOW_EXPERIMENT_ID is of {numbered}. Unset one.")
+    return name or numbered
 
-    return MlflowClient(uri)
+
+def experiments_with_runs(client: Any, location: Location) -> list[Any]:
+    with reporting_faults(location):
+        return [
+            experiment
+            for experiment in paged(location, client.search_experiments)
+            if client.search_runs([experiment.experiment_id], "tags.`binloc.kind` != ''", max_results=1)
+        ]
 
 
-def _create_database(location: Location, database: Path) -> None:
+def _nothing_in(location: Location) -> BinlocError:
+    return BinlocError(f"There are no runs in {location} yet. Run something first, such as: binloc run")
+
+
+def _lacks_tables(database: Path) -> bool:
+    from mlflow.store.db.utils import Base
+
+    with closing(sqlite3.connect(database, timeout=30)) as connection:
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+    return "experiments" in tables and not tables >= set(Base.metadata.tables)
+
+
+def _other_schema(location: Location) -> StoreError:
+    from mlflow import __version__
+
+    upgrade = f"mlflow db upgrade {location.for_shell}"
+    if location.database:
+        upgrade = f"{shlex.join(['cp', str(location), f'{location}.before-{__version__}'])} && {upgrade}"
+    return StoreError(
+        f"The database schema of {location} is not that of MLflow {__version__}. If a newer MLflow wrote it, "
+        f"upgrade MLflow. If it is out of date, keep a copy and upgrade it with: {upgrade}"
+    )
+
+
+def _create_database(database: Path) -> None:
     """Built under another name, because a kill during MLflow's migrations leaves a file that it cannot open."""
+    from mlflow import MlflowClient
     from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
     from sqlalchemy import event
 
@@ -90,18 +159,18 @@ def _create_database(location: Location, database: Path) -> None:
         _initialize_tables(engine)
         engine.dispose()
         draft.replace(database)
-        _create_experiment(_client(location.uri), location)
+        MlflowClient(sqlite_uri(database))  # The first client adds MLflow's default experiment.
 
 
-def _create_experiment(client: Any, location: Location) -> Any:
+def _create_experiment(client: Any, location: Location, name: str) -> Any:
     from mlflow.exceptions import MlflowException
 
     # The kind makes MLflow's UI open on the runs, and not on its pages for language models.
     tags = {"mlflow.experimentKind": "custom_model_development"}
-    tags |= {_BESIDE_DATABASE: "true"} if location.database else {}
+    tags |= {BESIDE_DATABASE: "true"} if location.database else {}
     try:
-        client.create_experiment(EXPERIMENT, location.artifacts and location.artifacts.as_uri(), tags)
+        client.create_experiment(name, location.artifacts and location.artifacts.as_uri(), tags)
     except MlflowException:
-        if client.get_experiment_by_name(EXPERIMENT) is None:  # Else another process was first.
+        if client.get_experiment_by_name(name) is None:  # Else another process was first.
             raise
-    return client.get_experiment_by_name(EXPERIMENT)
+    return client.get_experiment_by_name(name)

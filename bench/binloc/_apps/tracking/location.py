@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sqlite3
 import ssl
 import urllib.error
@@ -15,7 +16,7 @@ from urllib.parse import quote, unquote
 from binloc._core.contracts import BinlocError
 
 RESULTS = Path("results")
-_SQLITE = "sqlite:///"
+_SQLITE, _DATABASE = "sqlite:///", "mlflow.db"
 _ANSWER_SECONDS = 5
 _MLFLOW_DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -39,19 +40,37 @@ class Location:
 
     @classmethod
     def current(cls) -> "Location":
-        uri = os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+        return cls._of(os.environ.get("MLFLOW_TRACKING_URI", "").strip())
+
+    @classmethod
+    def named(cls, text: str) -> "Location":
+        """A store that exists, by its URI, its database, its results folder or the folder above that."""
+        if _is_uri(text):
+            return cls._of(text)
+        for path in (Path(text), Path(text, _DATABASE), Path(text) / RESULTS / _DATABASE):
+            if os.path.isfile(path):
+                return cls(sqlite_uri(path))
+        raise StoreError(f"There is no store at {text}. Give a results folder, its {_DATABASE}, or a tracking URI.")
+
+    @classmethod
+    def _of(cls, uri: str) -> "Location":
         if not uri or uri.startswith(_SQLITE):
             path, mark, query = uri.removeprefix(_SQLITE).partition("?")
-            return cls(sqlite_uri(Path(unquote(path)) if uri else RESULTS / "mlflow.db") + mark + query)
-        if uri.startswith("file:") or not ("://" in uri or uri.startswith("databricks")):
+            return cls(sqlite_uri(Path(unquote(path)) if uri else RESULTS / _DATABASE) + mark + query)
+        if uri.startswith("file:") or not _is_uri(uri):
             raise StoreError(
-                f"MLFLOW_TRACKING_URI={cls(uri)} is not a store that MLflow accepts. "
+                f"The tracking URI {cls(uri)} is not a store that MLflow accepts. "
                 "Use sqlite:///PATH/mlflow.db or http://HOST:PORT."
             )
         return cls(uri)
 
     def __str__(self) -> str:
-        return str(self.database) if self.database else re.sub(r"//[^/]*@", "//", self.uri)
+        return str(self.database) if self.database else without_passwords(self.uri)
+
+    @property
+    def for_shell(self) -> str:
+        """The URI in a command that the user is told to run. One with a password stays in its variable."""
+        return shlex.quote(self.uri) if self.database or str(self) == self.uri else '"$MLFLOW_TRACKING_URI"'
 
     @property
     def database(self) -> Path | None:
@@ -83,6 +102,14 @@ class Location:
                 raise StoreError(
                     f"The tracking server {self} does not answer ({cause}). Start it, or unset MLFLOW_TRACKING_URI."
                 ) from None
+
+
+def without_passwords(text: str) -> str:
+    return re.sub(r"//[^/\s]*@", "//", text)
+
+
+def _is_uri(text: str) -> bool:
+    return "://" in text or text.startswith("databricks")
 
 
 def sqlite_uri(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from binloc._apps.tracking.location import RESULTS
+from binloc._apps.tracking.location import RESULTS, Location
 from binloc._apps.tracking.record import Record
 from binloc._apps.tracking.store import Store
 from binloc._core.files.atomic import atomic_write
@@ -27,9 +27,10 @@ def keep(folder: Path, result: Result, record: Record) -> None:
         file.write(record.to_json().encode())
 
 
-def upload(store: Store, path: Path) -> tuple[str, Record]:
+def upload(location: Location, path: Path) -> tuple[str, Record]:
     """Store the result whose record is at `path`, once, and only then remove its files."""
     record = Record.from_json(path.read_text(errors="replace"), str(path))
+    store = Store(location, True, record.experiment_name)
     earlier = store.find(record.kind, record.fingerprint)
     if earlier and earlier.start_time == record.start_time:
         run_id = earlier.run_id

@@ -11,6 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from binloc._apps.tracking.location import RESULTS
+from binloc._apps.tracking.sources import source_digest
 from binloc._core.contracts import Method
 from binloc._core.files.digests import digest, files_digest
 from binloc._core.registry.registry import METHOD_KINDS, registry
@@ -29,7 +31,7 @@ class Provenance:
 
     @classmethod
     def of_setup(cls, setup: Setup) -> "Provenance":
-        methods = (setup.world, setup.model, getattr(setup.world, "true_model", None), *setup.methods)
+        methods = (setup.world, setup.model, getattr(setup.world, "true_model", None), *setup.methods, setup.fusion)
         return cls._of([type(method) for method in methods if method], setup.settings())
 
     @classmethod
@@ -48,14 +50,12 @@ class Provenance:
             code[f"code of {method.kind} {method.name}"] = _code_digest(method.__mro__)
         for name, entry in metrics.items():
             code[f"code of metric {name}"] = _code_digest([entry.value])
-        for path in _named_files(settings):
-            code[f"file {path}"] = files_digest([Path(path)])
+        for path in _named_paths(_without_data_paths(settings)):
+            code[f"file {path}"] = _path_digest(Path(path))
         return cls(versions, code)
 
     def fingerprint(self, settings: Mapping[str, Any], trials: range, labels: Mapping[str, str]) -> str:
-        if settings["scenario"].get("digest"):  # Measured data is known by that, and may move.
-            settings = {**settings, "scenario": settings["scenario"] | {"path": None}}
-        return digest([settings, trials.start, trials.stop, self.versions, self.code, labels])
+        return digest([_without_data_paths(settings), trials.start, trials.stop, self.versions, self.code, labels])
 
 
 @cache
@@ -71,18 +71,8 @@ _version = cache(version)
 
 
 def _code_digest(objects: Iterable[object]) -> str:
-    """Whole packages are hashed, since a method's helpers decide its numbers as much as its own file does."""
     packages = {str(getattr(item, "__module__", "binloc")).partition(".")[0] for item in objects}
-    return digest(sorted(_package_digest(name) for name in packages - {"binloc", *sys.stdlib_module_names}))
-
-
-@cache
-def _package_digest(name: str) -> str:
-    module = sys.modules.get(name)
-    if folders := getattr(module, "__path__", None):
-        return files_digest(path for folder in folders for path in sorted(Path(folder).rglob("*.py")))
-    file = getattr(module, "__file__", None)
-    return files_digest([Path(file)] if file else [])
+    return digest(sorted(source_digest(name) for name in packages - {"binloc", *sys.stdlib_module_names}))
 
 
 @cache
@@ -91,9 +81,45 @@ def _harness_digest() -> str:
     return files_digest(path for part in _COMPUTING_PARTS for path in sorted(root.glob(part)))
 
 
-def _named_files(settings: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _named_files(value)
-        elif isinstance(value, str) and key != "name" and os.path.isfile(value):
-            yield value
+def _without_data_paths(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Measured data is known by the digest that its scenario gives, and may move."""
+    scenario = settings["scenario"]
+    digests = {"path": "digest", "calibration": "calibration_digest"}
+    return {**settings, "scenario": scenario | {key: None for key, known in digests.items() if scenario.get(known)}}
+
+
+def _named_paths(value: Any) -> Iterator[str]:
+    """Any text in the settings that is the path of a file or a folder. The root is more likely a separator."""
+    if isinstance(value, Mapping):
+        value = [item for key, item in value.items() if key not in ("name", "world")]
+    if isinstance(value, list | tuple):
+        yield from (path for item in value if not isinstance(item, int | float) for path in _named_paths(item))
+    elif isinstance(value, str | Path) and str(value).strip("/") and (os.path.isfile(value) or os.path.isdir(value)):
+        yield str(value)
+
+
+def _path_digest(path: Path) -> str:
+    """A file is known by its content. A folder may be huge, so it is known by its files' names, sizes and times."""
+    if path.is_file():
+        return _content_digest(path.absolute(), _stamp(path))
+    stamps = []
+    for folder, inner, names in os.walk(path):
+        inner[:] = [name for name in inner if not _is_incidental(Path(folder, name))]
+        stamps += [(folder, name, _stamp(Path(folder, name))) for name in names]
+    return digest(sorted(stamps))
+
+
+def _is_incidental(folder: Path) -> bool:
+    return folder.name.startswith((".", "__pycache__")) or folder.resolve() == RESULTS.resolve()
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return ()
+
+
+@cache
+def _content_digest(path: Path, stamp: tuple[int, ...]) -> str:
+    return files_digest([path])

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from binloc._apps.tracking.provenance import Provenance, cpu_name
 from binloc._core.contracts import BinlocError, option_specs
+from binloc._core.files.digests import digest
 from binloc._core.registry.registry import METHOD_KINDS, preset, registry
 from binloc._results.result import Ranking, Result
 
@@ -35,23 +36,27 @@ class Record:
     metrics: dict[str, float] = field(default_factory=dict)
     ranking: tuple[str, int, int | None] = Ranking()
     labels: dict[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+    experiment_name: str | None = None
     reason: str | None = None
     cpu: str = field(default_factory=cpu_name)
     start_time: float = field(default_factory=time.time)
     end_time: float = field(default_factory=time.time)
 
     @classmethod
-    def of_result(cls, result: Result) -> "Record":
-        settings, numbers = result.settings, result.trials["trial"]
+    def of_result(cls, result: Result, labels: Mapping[str, str] | None = None) -> "Record":
+        """Its code may have changed since it ran, so it gets a fingerprint for which no sweep skips a job."""
+        settings, numbers, labels = result.settings, result.trials["trial"], dict(labels or {})
         provenance = Provenance.of_settings(settings)
         return cls(
-            name=run_name(settings),
+            name=run_name(settings, (), labels),
             settings=settings,
             config=settings,
             trials=len(numbers),
-            fingerprint=provenance.fingerprint(settings, range(int(numbers[0]), int(numbers[-1]) + 1), {}),
+            fingerprint=digest(provenance.fingerprint(settings, range(int(numbers[0]), int(numbers[-1]) + 1), labels)),
             versions=provenance.versions,
             code=provenance.code,
+            labels=labels,
         )
 
     def ended_now(self, start_time: float) -> "Record":
@@ -93,7 +98,7 @@ def labels_of(choices: Mapping[str, Any], label: str | None = None) -> dict[str,
 
 
 def run_name(settings: Mapping[str, Any], changes: Sequence[str] = (), labels: Mapping[str, str] | None = None) -> str:
-    """Such as 'grid_bayes(cells=50) + d_optimal on paper', with the options that are not the default or the preset's."""
+    """Such as 'grid_bayes(cells=50) + d_optimal on paper', with the options that are not the usual ones."""
     labels = labels or {}
     kinds = [kind for kind in ("estimator", "planner", "fusion") if settings.get(kind, _NONE)["name"] != "none"]
     methods = " + ".join(_method_name(kind, settings[kind], labels.get(kind)) for kind in kinds)
