@@ -12,15 +12,17 @@ ROUNDING_NATS = 1e-3
 _GAUSSIAN_POINTS = 1024
 
 
-def entropy(belief: Belief, area: Box) -> Array:
+def entropy(belief: Belief, area: Box, wanted: Array | None = None) -> Array:
     """In nats, (trials,): over the estimator's own centres where they are fixed, else over a regular grid.
 
     A declared entropy marks the centres as fixed, and is kept only where it agrees with their weights.
+    `wanted` is a mask of the trials to measure.
     """
     if agents := getattr(belief, "agents", None):
-        return np.asarray(np.mean([entropy(own, area) for own in agents], axis=0))
-    if isinstance(belief, BeliefStack):
-        return np.concatenate([entropy(row, area) for row in belief.rows])
+        return np.asarray(np.mean([entropy(own, area, wanted) for own in agents], axis=0))
+    if isinstance(belief, BeliefStack) or not (wanted is None or wanted.all()):
+        rows = range(len(belief.mean)) if wanted is None else np.flatnonzero(wanted).tolist()
+        return np.concatenate([entropy(belief[row], area) for row in rows])
     support = belief.support
     points = support.points if support else belief.sample(_GAUSSIAN_POINTS)
     weights = np.atleast_2d(support.weights if support else np.broadcast_to(1.0, points.shape[:-1]))

@@ -31,9 +31,9 @@ class CellRegion:
     @cached_property
     def inside(self) -> Array:
         held = np.flatnonzero(self.weights > 0)
-        density = self.weights[held] / (1 if self.cell is None else _volumes(self.cell[held]))
+        density = self.weights[held] / (1 if self.cell is None else self._sizes[held])
         order = np.argsort(-density)
-        running = np.cumsum(self.weights[held][order])
+        running = np.cumsum(self.weights[held[order]])
         inside = np.zeros(len(self.weights), dtype=bool)
         inside[held[density >= density[order[running.searchsorted(LEVEL * running[-1])]]]] = True
         return inside
@@ -42,7 +42,7 @@ class CellRegion:
     def size(self) -> float:
         """Territories are costly to measure, so an even sample stands for a region of many."""
         if self.cell is not None:
-            return float(_volumes(self.cell[self.inside]).sum())
+            return float(self._sizes[self.inside].sum())
         centres = np.flatnonzero(self.inside)
         measured = np.random.default_rng(len(centres)).permutation(centres)[:_MOST_TERRITORIES]
         return len(centres) * float(np.mean([self._territory(centre) for centre in measured]))
@@ -52,9 +52,15 @@ class CellRegion:
 
     def log_density(self, point: Array) -> float:
         held = self._holding(point)
-        sizes = [self._territory(centre) for centre in held] if self.cell is None else _volumes(self.cell[held])
+        sizes = [self._territory(centre) for centre in held] if self.cell is None else self._sizes[held]
         density = (self.weights[held] / sizes).sum() / self.weights.sum()
         return math.log(density) if density > 0 else -math.inf
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Axis by axis, because NumPy is slow along a last axis of two or three."""
+        assert self.cell is not None
+        return np.asarray(np.maximum(math.prod(self.cell.T), 1e-300))
 
     def _holding(self, point: Array) -> Array:
         """The numbers of the cells that hold a point."""
@@ -117,7 +123,3 @@ def region_95(belief: Belief, area: Box) -> CellRegion | EllipseRegion:
     # A centre outside the area stands at its edge, where it takes its share of places from the others.
     margin = 1e-6 * area.size
     return CellRegion(Box(area.low + margin, area.high - margin).clip(support.points), support.weights, None, area)
-
-
-def _volumes(cells: Array) -> Array:
-    return np.asarray(np.maximum(cells.prod(axis=1), 1e-300))

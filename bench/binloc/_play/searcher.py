@@ -30,6 +30,9 @@ class Searcher:
     ) -> None:
         self._problem, self._seed = problem, seed
         self._trials, self._single = trial_numbers(trial, seed)
+        estimator = None if estimator is None else build_method("estimator", estimator)
+        # An estimator that knows nothing of moved thresholds would misread them, so its planner is offered none.
+        self._threshold_range = problem.threshold_range if estimator is None or estimator.follows_thresholds else None
         self._estimator = None if estimator is None else self._started("estimator", estimator, problem)
         self._planner = None
         self._hold(BeliefStack([prior_belief(problem)] * len(self._trials)))
@@ -38,7 +41,8 @@ class Searcher:
 
     def steer(self, planner: Any, flight: Flight) -> None:
         """Start a planner afresh, for a team that flies like this. The estimator keeps what it knows."""
-        self._planner = self._started("planner", planner, replace(self._problem, flight=flight))
+        problem = replace(self._problem, flight=flight, threshold_range=self._threshold_range)
+        self._planner = self._started("planner", planner, problem)
 
     def update(self, readings: Readings) -> Belief:
         """Take the readings that have just arrived, and give the new belief."""
@@ -61,7 +65,7 @@ class Searcher:
 
     def thresholds(self, team: Team, belief: Belief | None = None) -> Array | None:
         """The planner's threshold for each agent, asked after `waypoints`. None, or NaN, keeps one as it is."""
-        if self._planner is None or self._problem.threshold_range is None:
+        if self._planner is None or self._threshold_range is None:
             return None
         chosen = self._planner.thresholds(*self._as_batch(belief, team))
         return None if chosen is None else np.asarray(chosen, dtype=np.float64).reshape(team.position.shape[:-1])

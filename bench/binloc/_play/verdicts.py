@@ -47,6 +47,8 @@ def impossibility(belief: Belief, area: Box) -> str | None:
         return None
     if not (support.weights.min() >= 0 and 0 < support.weights.sum() < np.inf):
         return "The belief's weights must be finite, never negative, and not all 0."
-    if not np.isfinite(support.points.sum()) or not (support.cell is None or 0 <= support.cell.min() < np.inf):
+    # A side that all cells share is a broadcast, which is slow to search.
+    sides = support.cell[:1] if support.cell is not None and not support.cell.strides[0] else support.cell
+    if not np.isfinite(support.points.sum()) or not (sides is None or 0 <= sides.min() < np.inf):
         return "The belief's points must be finite, and the sides of its cells never negative."
     return None

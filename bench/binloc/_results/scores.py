@@ -149,11 +149,8 @@ def _score_batch(
             located = np.append(steps[: index + 1], np.inf)[last_lost[rows] + 1]
             finals.append({"trial": np.array(rows), **final, "readings_to_locate": located})
         if index in kept:
-            nats = entropy(belief, episode.problem.area) if declared is None else declared
-            curves["error"][playing, kept[index]], curves["entropy"][playing, kept[index]] = (
-                error[playing],
-                nats[playing],
-            )
+            nats = entropy(belief, episode.problem.area, playing) if declared is None else declared[playing]
+            curves["error"][playing, kept[index]], curves["entropy"][playing, kept[index]] = error[playing], nats
         playing[rows] = False
         progress(int(playing.sum()) + len(rows) * (len(steps) - index))
     table = joined_tables(finals) | {"trial": np.array(trials), "failed": np.zeros(count, dtype=bool)}

@@ -59,14 +59,21 @@ def default_cases(method: Any) -> dict[str, World]:
     return cases
 
 
-def closing_in(world: World) -> Iterator[tuple[Readings, Team, Array]]:
-    """The readings, the team and the sources in the first rounds of some trials, as the agents close in."""
+def closing_in(world: World, tuning: bool = False) -> Iterator[tuple[Readings, Team, Array]]:
+    """The readings, the team and the sources in the first rounds of some trials, as the agents close in.
+
+    With `tuning` they also go through their thresholds, where those can be moved.
+    """
     episode = Episode(world, trial=TRIALS)
-    for _ in range(ROUNDS):
+    settings = episode.problem.thresholds if tuning else ()
+    for index in range(ROUNDS):
         if not episode.done:
             yield episode.read(), episode.team, episode.source
             if flight := episode.problem.flight:
-                episode.fly(episode.source[:, None] + 0.3 * (flight.start - episode.problem.area.centre))
+                waypoints = episode.source[:, None] + 0.3 * (flight.start - episode.problem.area.centre)
+                episode.fly(
+                    waypoints, np.resize(np.roll(settings, 7 * index), waypoints.shape[:-1]) if settings else None
+                )
 
 
 def refusal(method: Any, world: World) -> str | None:

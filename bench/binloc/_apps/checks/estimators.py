@@ -26,7 +26,7 @@ class EstimatorSubject(RoleSubject):
 
     def __init__(self, method: Any, world: World) -> None:
         super().__init__(method, world)
-        self._complete = _script(world)
+        self._complete = _script(world, method.follows_thresholds)
 
     def further_checks(self) -> dict[str, Callable[[], None]]:
         return {"empty_slots": self._empty_slots}
@@ -107,16 +107,16 @@ def require_honest(belief: Belief, area: Box) -> None:
         raise Fault("honesty", seen, "Centres share the area out among themselves, so keep them inside it.")
 
 
-def _script(world: World) -> list[list[Readings]]:
+def _script(world: World, tuning: bool) -> list[list[Readings]]:
     """What arrives in each round of each trial, as the agents close in on the source.
 
     Trial 1 opens with misses alone and trial 2 with detections alone, which often end in a division by zero.
     """
     script: list[list[Readings]] = []
-    for batch, _, _ in closing_in(world):
+    for batch, _, _ in closing_in(world, tuning):
         arrivals = [batch[trial, batch.weight[trial] > 0] for trial in TRIALS]
         for trial, outcome in ((1, False), (2, True)) if len(script) < 2 else ():
-            arrivals[trial] = arrivals[trial].replace(detected=outcome)
+            arrivals[trial] = arrivals[trial].replace(detected=outcome, level=None)
         script.append(arrivals)
     return script
 

@@ -40,11 +40,13 @@ class PlannerSubject(RoleSubject):
         rows = list(trials)
         with self.watched() as planner:
             searcher = Searcher(self.problem, None, planner, trial=trials)
-            rounds = [
-                searcher.waypoints(Team(team.position[rows], team.time), _selected(belief, rows, with_points))
-                for belief, team in self._script
-            ]
-        return [{"a waypoint": own} for own in np.stack(rounds, axis=1)]
+            rounds = []
+            for belief, team in self._script:
+                seen = Team(team.position[rows], team.time), _selected(belief, rows, with_points)
+                waypoints, thresholds = searcher.waypoints(*seen), searcher.thresholds(*seen)
+                rounds.append(waypoints if thresholds is None else np.dstack([waypoints, np.nan_to_num(thresholds)]))
+        what = "a waypoint or threshold" if self.problem.threshold_range else "a waypoint"
+        return [{what: np.concatenate([np.ravel(orders[row]) for orders in rounds])} for row in range(len(rows))]
 
     def step(self, started: Any, *inputs: Any) -> Any:
         belief, team = inputs

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from binloc._apps.checks.faults import Outputs, calling
+from binloc._apps.checks.faults import Outputs, calling, finite_array
 from binloc._apps.checks.repeats import Subject
-from binloc._core.contracts import BatchEstimator, BatchPlanner, Estimator, Planner, Problem, World
+from binloc._core.contracts import Array, BatchEstimator, BatchPlanner, Belief, Estimator, Planner, Problem, Team, World
 from binloc._play.batch_adapters import TrialFailure
 
 
@@ -49,6 +49,14 @@ class RoleSubject(Subject):
                 return subject.step(self.own, *inputs)
 
             waypoints = update
+
+            def thresholds(self, belief: Belief, team: Team) -> Array | None:
+                with calling(method, "thresholds()", {"belief": belief, "team": team}):
+                    chosen = self.own.thresholds(belief, team)
+                if chosen is None:
+                    return None
+                fix = "Return None, or one threshold for each agent: the shape of team.position without its last axis."
+                return finite_array(chosen, team.position.shape[:-1], "The result of thresholds()", fix)
 
         try:
             yield Watched

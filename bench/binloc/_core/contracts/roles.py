@@ -46,9 +46,14 @@ class _Batch(_Role):
 
 
 class Estimator(_OneTrial):
-    """Turns one trial's readings into a belief."""
+    """Turns one trial's readings into a belief.
+
+    Set `follows_thresholds` if it reads each reading at the threshold that it carries, as it does by handing the
+    readings whole to `problem.model` or to `binloc.kernels`. Beside any other estimator, thresholds stay fixed.
+    """
 
     kind: ClassVar[str] = "estimator"
+    follows_thresholds: ClassVar[bool] = False
 
     @abstractmethod
     def update(self, readings: Readings) -> Belief:
@@ -59,6 +64,7 @@ class BatchEstimator(_Batch):
     """An estimator that steps many trials at once."""
 
     kind: ClassVar[str] = "estimator"
+    follows_thresholds: ClassVar[bool] = False
 
     @abstractmethod
     def update(self, readings: Readings) -> Belief:

@@ -1,4 +1,6 @@
 from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,3 +51,39 @@ def test_a_method_is_named_after_its_class():
         pass
 
     assert MyMCMCPlanner.name == "my_mcmc_planner"
+
+
+class Scheme(Enum):
+    SYSTEMATIC = "systematic"
+    RESIDUAL = 2
+
+
+@dataclass
+class FromFile(binloc.Planner):
+    weights: Path | None = binloc.option(None, exists=True)
+    notes: Path = binloc.option(Path("notes.txt"))
+    scheme: Scheme = binloc.option(Scheme.SYSTEMATIC)
+
+    def waypoints(self, belief, team):
+        return team.position
+
+
+@pytest.mark.parametrize("scheme", ["RESIDUAL", 2, Scheme.RESIDUAL])
+def test_paths_and_enumerations_are_converted_and_recorded_as_text(scheme):
+    method = FromFile.from_options({"weights": __file__, "notes": "~/n", "scheme": scheme})
+    assert (method.weights, method.notes, method.scheme) == (Path(__file__), Path.home() / "n", Scheme.RESIDUAL)
+    settings = binloc.run(binloc.load_scenario("paper", rounds=1), planner=method, trials=1).settings["planner"]
+    assert settings == {"name": "from_file", "weights": __file__, "notes": str(Path.home() / "n"), "scheme": "RESIDUAL"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": "absent.npy"}, "weights must be a path that exists"),
+        ({"notes": 3}, "notes must be a path"),
+        ({"scheme": "stratified"}, "scheme must be one of SYSTEMATIC, RESIDUAL"),
+    ],
+)
+def test_a_bad_path_or_member_is_refused_with_what_is_valid(options, message):
+    with pytest.raises(binloc.BinlocError, match=message):
+        FromFile.from_options(options)
