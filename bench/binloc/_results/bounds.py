@@ -23,7 +23,8 @@ from binloc._core.contracts import (
     Sensors,
     spread_points,
 )
-from binloc._core.theory.information import arc_rise, depends_on_range_alone, fisher_information
+from binloc._core.contracts.model import depends_on_range_alone
+from binloc._core.theory.information import fisher_information, range_outcomes, root_rises
 from binloc._play.catalogue import build_scenario, world_name
 from binloc._play.scenario import Scenario
 
@@ -50,7 +51,7 @@ def any_planner_bound(scenario: Scenario, readings: ArrayLike) -> Array:
     most_information = _best_placed if scenario.mobile else _where_they_stand
     squared_errors = [
         _least_squared_error(scenario, useful_share(scenario) * most_information(scenario, model, readings))
-        for model in _possible_models(scenario)
+        for model in map(scenario.as_heard, _possible_models(scenario))
     ]
     return np.asarray(np.sqrt(np.mean(squared_errors, axis=0)))
 
@@ -84,20 +85,21 @@ def _possible_models(scenario: Scenario) -> list[DetectionModel]:
 
 
 def _best_placed(scenario: Scenario, model: DetectionModel, readings: Array) -> Array:
-    """No planner does better than to take every reading at the most informative range."""
+    """No planner does better than to take every reading at the most informative range and threshold."""
     if not depends_on_range_alone(model):
         raise NotApplicable(f"{model.name} depends on more than range, so its best reading is not known")
-    return np.asarray(readings * _peak_information(scenario, model))
+    settings = scenario.thresholds if scenario.threshold_range else (None,)
+    return np.asarray(readings * max(_peak_information(scenario, model, threshold) for threshold in settings))
 
 
-def _peak_information(scenario: Scenario, model: RangeModel) -> float:
+def _peak_information(scenario: Scenario, model: RangeModel, threshold: float | None = None) -> float:
     """Slopes are taken between neighbouring ranges, so that a jump in the law cannot fall between two samples."""
     sources, flown = scenario.source_prior.area, scenario.flight.area
     reach = float(np.linalg.norm(np.maximum(sources.high - flown.low, flown.high - sources.low)))
     ranges, peaks = np.geomspace(1e-6 * reach, reach, 1025), []
     for _ in range(3):
-        miss, hit = model.log_range_law(ranges)
-        information = (arc_rise((miss[:-1], hit[:-1]), (miss[1:], hit[1:])) / np.diff(ranges)) ** 2
+        logs = range_outcomes(model, ranges, threshold)
+        information = ((root_rises(logs[:, :-1], logs[:, 1:]) / np.diff(ranges)) ** 2).sum(axis=0)
         best = int(information.argmax())
         peaks.append(float(information[best]))
         ranges = np.linspace(ranges[best - 1] if best else 0, ranges[min(best + 2, len(ranges) - 1)], 65)

@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 from binloc._apps.design.findings import SETTLED_CHANCE, SETTLED_WEIGHT, Design
 from binloc._apps.figures.style import BLUE, ORANGE, PAGE_INCHES, RED, SOURCE, map_axes, plain_log_ticks
 from binloc._core.contracts import Array, Sensors
-from binloc._core.theory.information import depends_on_range_alone, fisher_information, range_information
+from binloc._core.contracts.model import depends_on_range_alone
+from binloc._core.theory.information import fisher_information, range_information
 
 
 def design_figure(design: Design) -> Figure:
     figure = Figure(figsize=(PAGE_INCHES + 1, 6.9))
     (information, bound), (settling, divergence) = figure.subplots(2, 2)
     plan = design.plan
-    by_range = plan.radius is not None and depends_on_range_alone(plan.scenario.true_model)
+    by_range = plan.radius is not None and depends_on_range_alone(plan.truth)
     (_information_by_range if by_range else _information_by_place)(information, design)
     _bound_map(bound, design)
     _divergence_map(divergence, design)
@@ -32,9 +33,11 @@ def design_figure(design: Design) -> Figure:
 def _information_by_range(axes: Axes, design: Design) -> None:
     plan, radius = design.plan, design.facts["radius"]
     ranges = np.linspace(0, max(4 * radius, plan.scenario.prior.area.size.max() / 3), 600)[1:]
-    axes.plot(ranges, range_information(plan.scenario.true_model, ranges), color=BLUE, label="true model")
+    axes.plot(ranges, range_information(plan.truth, ranges, plan.radius_threshold), color=BLUE, label="true model")
     if design.facts["envelope"]:
-        axes.plot(ranges, range_information(plan.assumed, ranges), color=ORANGE, label="assumed model")
+        axes.plot(
+            ranges, range_information(plan.assumed, ranges, plan.radius_threshold), color=ORANGE, label="assumed model"
+        )
     axes.axvline(radius, color="black", linestyle=":", linewidth=1, label=f"D-optimal radius, {radius:.3f} m")
     axes.set(title="Information in one reading", xlabel="range (m)", ylabel="1/m²", xlim=(0, ranges[-1]))
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
@@ -43,7 +46,10 @@ def _information_by_range(axes: Axes, design: Design) -> None:
 
 def _information_by_place(axes: Axes, design: Design) -> None:
     plan, times = design.plan, np.unique(design.plan.sensors.time)
-    total = sum(fisher_information(plan.scenario.true_model, plan.source, Sensors(design.plane, time=t)) for t in times)
+    total = sum(
+        fisher_information(plan.truth, plan.source, Sensors(design.plane, time=t, threshold=plan.threshold))
+        for t in times
+    )
     strength = np.einsum("...dd->...", total) / len(times)
     top = max(strength.max(), 1e-100)
     _field(axes, design, strength, top / 1e5, top, "magma", "1/m²", "min")

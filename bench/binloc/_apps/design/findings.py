@@ -43,7 +43,7 @@ class Design:
 
 
 def design(plan: Plan) -> Design:
-    scenario, model, sensors = plan.scenario, plan.scenario.true_model, plan.sensors
+    scenario, model, sensors = plan.scenario, plan.truth, plan.sensors
     prior, periods = scenario.prior, plan.readings * plan.periods_per_reading
     information = periods * layout_information(model, plan.source, sensors)
     bayesian = bayesian_information(model, gridded_belief(prior), sensors, periods)
@@ -67,7 +67,12 @@ def design(plan: Plan) -> Design:
         "readings": plan.readings,
         "min_radius": plan.min_radius,
         "radius": plan.radius,
-        "information_at_radius": plan.radius and float(range_information(plan.assumed, plan.radius)),
+        "information_at_radius": plan.radius
+        and float(range_information(plan.assumed, plan.radius, plan.radius_threshold)),
+        "radius_threshold": plan.radius_threshold,
+        "threshold": plan.threshold,
+        "levels": scenario.levels,
+        "flip_chance": scenario.flip_chance,
         "angles": _angles(plan.positions - plan.source),
         "fisher_information": information,
         "cramer_rao_bound": cramer_rao_bound(information),
@@ -111,7 +116,7 @@ def _settling(plan: Plan, limit: Array) -> tuple[Array, Array]:
     points = int(np.clip(2e7 / len(plan.centres), 20, 1000))
     steps = agents * np.unique(np.round(np.geomspace(1, 1e9 / agents, points)))
     chances = convergence_bound(
-        plan.scenario.true_model,
+        plan.truth,
         plan.source,
         plan.centres,
         plan.sensors,
@@ -142,7 +147,7 @@ def _any_planner(plan: Plan) -> dict[str, Any]:
 
 
 def _envelope(plan: Plan) -> dict[str, Any] | None:
-    model = plan.scenario.true_model
+    model = plan.truth
     if method_settings(model) == method_settings(plan.assumed):
         return None
     check = envelope_check(model, plan.source, plan.centres, plan.sensors, assumed=plan.assumed)
@@ -166,6 +171,9 @@ def _warnings(plan: Plan, twins: Array) -> list[str]:
         and f"Only {100 * useful_share(scenario):.3g} % of readings count; the rest are dropped or from stuck agents.",
         scenario.stuck_agents and "Stuck agents also mislead an estimator that trusts them, which is left out here.",
         (scenario.source_speed or scenario.source_drift) and "The source moves, but is taken here to stand still.",
+        scenario.levels
+        and method_settings(plan.truth) != method_settings(plan.assumed)
+        and "The envelope check is a result about one bit, and promises nothing for levels.",
         len(plan.sensors) > len(plan.positions) and "The model changes with time; rates are averages over the run.",
     ]
     return [caution for caution in cautions if isinstance(caution, str) and caution]

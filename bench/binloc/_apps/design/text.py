@@ -30,10 +30,16 @@ def _question(facts: dict[str, Any]) -> Rows:
             f"{key}={value} for {true.get(key)}" for key, value in assumed.items() if value != true.get(key)
         )
         rows.append(("assumed", changed if assumed["name"] == true["name"] else assumed["name"]))
+    if facts["levels"]:
+        rows.append(("levels cut at", _some([f"{cut:g}" for cut in facts["levels"]])))
+    if facts["flip_chance"]:
+        rows.append(("link", f"flips {100 * facts['flip_chance']:g} % of bits"))
     if facts["radius"] is None:
         radius = f"none: {assumed['name']} depends on more than range"
     else:
         radius = f"{facts['radius']:.3f} m, where a reading carries {facts['information_at_radius']:.5g} per m^2"
+    if facts["radius_threshold"] is not None:
+        radius += f", at the threshold {facts['radius_threshold']:g}"
     layouts = {
         "formation": "D-optimal"
         + ("" if facts["radius"] else f", by search from {facts['min_radius']:.3g} m outwards"),
@@ -46,6 +52,7 @@ def _question(facts: dict[str, Any]) -> Rows:
         ("D-optimal radius", radius),
         ("layout", layouts[facts["layout"]]),
         ("sensors", _places(facts["sensors"])),
+        *([] if facts["threshold"] is None else [("their best threshold", f"{facts['threshold']:g}")]),
         *((f"{name}s, degrees", _some([f"{angle:.1f}" for angle in row])) for name, row in facts["angles"].items()),
     ]
 

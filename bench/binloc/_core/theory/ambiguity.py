@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core.contracts import Array, BinlocError, Box, DetectionModel, Sensors, spread_points
+from binloc._core.contracts.model import depends_on_range_alone
 from binloc._core.theory.divergence import log_odds
-from binloc._core.theory.information import as_layout, at_each, depends_on_range_alone
+from binloc._core.theory.information import as_layout, at_each
 
 # A layout thinner than this share of its length is flat for any practical number of readings.
 _FLAT = 1e-3

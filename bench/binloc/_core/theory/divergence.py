@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core.contracts import LOG_FLOOR, Array, BinlocError, DetectionModel, Sensors
+from binloc._core.contracts.model import bit_logs
 from binloc._core.theory.information import as_layout, at_each
 
 # Divergences this close, relatively and absolutely, differ by rounding alone.
@@ -17,13 +18,13 @@ _ROUNDING = 1e-12
 
 
 def floored_logs(model: DetectionModel, source: ArrayLike, layout: Sensors) -> Array:
-    """Log chances (2, ..., sensors) of a miss and of a detection, floored as in the estimators."""
-    return np.maximum(model.log_probabilities(np.asarray(source, dtype=np.float64), layout), LOG_FLOOR)
+    """Log chances (outcomes, ..., sensors) of a miss and a detection, or of each level, floored as in estimators."""
+    return np.maximum(model.log_outcomes(np.asarray(source, dtype=np.float64), layout), LOG_FLOOR)
 
 
 def log_odds(model: DetectionModel, source: ArrayLike, layout: Sensors) -> Array:
     """Log-odds (..., sensors) of a detection, which keep apart probabilities that round to the same float."""
-    miss, hit = floored_logs(model, source, layout)
+    miss, hit = np.maximum(bit_logs(model, np.asarray(source, dtype=np.float64), layout), LOG_FLOOR)
     return np.asarray(hit - miss)
 
 
@@ -44,6 +45,8 @@ def kl_divergence(
     if np.ndim(source) != 1 or not np.size(centres):
         raise BinlocError("A divergence needs one source position and at least one centre.")
     truth = floored_logs(model, source, layout)[:, None]
+    if assumed and len(floored_logs(assumed, source, layout)) != len(truth):
+        raise BinlocError("The true and the assumed model must have the same number of levels.")
 
     def divergence(points: Array) -> Array:
         return np.asarray((np.exp(truth) * (truth - floored_logs(assumed or model, points, layout))).sum(axis=(0, 2)))
@@ -92,9 +95,11 @@ def convergence_bound(
     believed, log_prior = assumed or model, np.broadcast_to(np.log(prior), len(centres))
     divergence = kl_divergence(model, source, centres, layout, assumed=assumed)
     best = divergence.argmin()
-    best_odds = log_odds(believed, centres[best], layout)
+    best_logs = floored_logs(believed, centres[best], layout)[:, None]
     spread = at_each(
-        centres, layout, lambda points: ((log_odds(believed, points, layout) - best_odds) ** 2).sum(axis=-1)
+        centres,
+        layout,
+        lambda points: (np.ptp(floored_logs(believed, points, layout) - best_logs, axis=0) ** 2).sum(axis=-1),
     )
     margin = np.log(weight) + log_prior[best] - log_prior + repeats * (divergence - divergence[best])
     return np.asarray(np.exp(-2 * np.maximum(margin, 0) ** 2 / np.maximum(repeats * spread, 1e-200)))
@@ -131,7 +136,8 @@ def envelope_check(
     limit = limit_set(model, source, centres, layout, assumed=assumed)
 
     def excess(points: Array) -> Array:
-        return np.asarray((model.probability(points, layout) - assumed.probability(points, layout)).max(axis=-1))
+        true, believed = (np.exp(bit_logs(each, points, layout)[1]) for each in (model, assumed))
+        return np.asarray((true - believed).max(axis=-1))
 
     shortfall = max(0.0, float(at_each(np.vstack([centres, np.asarray(source)]), layout, excess).max()))
     rivals = np.delete(centres, limit, axis=0)

@@ -27,15 +27,26 @@ def d_optimal_directions(agents: int, dimension: int = 2) -> Array:
     return np.asarray(cone * (-1.0) ** np.arange(agents)[:, None])
 
 
-def d_optimal_radius(model: DetectionModel, low: float, high: float) -> float:
-    """The range between `low` and `high` metres at which one reading carries the most information."""
+def d_optimal_radius(model: DetectionModel, low: float, high: float, threshold: float | None = None) -> float:
+    """The range between `low` and `high` metres at which one reading carries the most information.
+
+    `threshold` replaces the model's own.
+    """
     if not 0 < low <= high:
         raise BinlocError(f"The radius limits must have 0 < low <= high, not {low:g} and {high:g}.")
     for _ in range(3):
         radii = np.geomspace(low, high, 513)
-        best = int(range_information(model, radii).argmax())
+        best = int(range_information(model, radii, threshold).argmax())
         low, high = radii[max(best - 1, 0)], radii[min(best + 1, len(radii) - 1)]
     return float(radii[best])
+
+
+def d_optimal_threshold(model: DetectionModel, thresholds: ArrayLike, low: float, high: float) -> float:
+    """The one of `thresholds` at which a reading can carry the most information, from `low` to `high` metres away."""
+    choices: list[float] = np.ravel(thresholds).tolist()
+    if not choices:
+        raise BinlocError("Give at least one threshold to choose from.")
+    return max(choices, key=lambda cut: float(range_information(model, d_optimal_radius(model, low, high, cut), cut)))
 
 
 def d_optimal_layout(

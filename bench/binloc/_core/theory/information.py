@@ -1,23 +1,19 @@
 """Fisher information, and the bounds on error that follow from it."""
 
 from collections.abc import Callable
-from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc._core.contracts import Array, Belief, BinlocError, DetectionModel, NotApplicable, RangeModel, Sensors
+from binloc._core.contracts.model import depends_on_range_alone
+from binloc._core.contracts.quantised import Quantised, at_ranges
 
 _STEP_METRES = 1e-4
 # An axis with less than this share of the information has none but rounding error.
 _SINGULAR = 1e-10
 _BELIEF_POINTS = 4096
 _CHUNK_PAIRS = 1 << 17
-
-
-def depends_on_range_alone(model: DetectionModel) -> TypeGuard[RangeModel]:
-    """A subclass of `RangeModel` that overrides `probability` may depend on more."""
-    return isinstance(model, RangeModel) and type(model).probability is RangeModel.probability
 
 
 def as_layout(sensors: Sensors | ArrayLike, *places: ArrayLike) -> Sensors:
@@ -46,7 +42,8 @@ def fisher_information(model: DetectionModel, source: ArrayLike, sensors: Sensor
     """Information (..., dimension, dimension) about the source in each reading, in 1/m^2: g g^T / (p (1 - p)).
 
     g is the gradient of the probability p. `source` (..., dimension) broadcasts with `sensors`,
-    which may be plain positions. A reading whose outcome is certain gives zero.
+    which may be plain positions. A reading whose outcome is certain gives zero. With levels it is the sum
+    of g g^T / p over them.
     """
     source = np.asarray(source, dtype=np.float64)
     sensors = sensors if isinstance(sensors, Sensors) else Sensors(sensors)
@@ -55,27 +52,52 @@ def fisher_information(model: DetectionModel, source: ArrayLike, sensors: Sensor
     if depends_on_range_alone(model):
         offset = source - sensors.position
         distance = np.sqrt(np.einsum("...d,...d->...", offset, offset))
-        root = offset * (np.sqrt(range_information(model, distance)) / np.maximum(distance, 1e-150))[..., None]
-    else:
-        rises = [
-            arc_rise(model.log_probabilities(source - step, sensors), model.log_probabilities(source + step, sensors))
-            for step in _STEP_METRES * np.eye(source.shape[-1])
-        ]
-        root = np.stack(rises, axis=-1) / (2 * _STEP_METRES)
-    return np.asarray(root[..., :, None] * root[..., None, :])
+        strength = np.sqrt(range_information(model, distance, sensors.threshold))
+        root = offset * (strength / np.maximum(distance, 1e-150))[..., None]
+        return np.asarray(root[..., :, None] * root[..., None, :])
+    rises = [
+        root_rises(model.log_outcomes(source - step, sensors), model.log_outcomes(source + step, sensors))
+        for step in _STEP_METRES * np.eye(source.shape[-1])
+    ]
+    roots = np.stack(rises, axis=-1) / (2 * _STEP_METRES)
+    return np.asarray((roots[..., :, None] * roots[..., None, :]).sum(axis=0))
 
 
-def range_information(model: DetectionModel, distance: ArrayLike) -> Array:
-    """Fisher information along the line of sight, in 1/m^2, of one reading at each distance: p'^2 / (p (1 - p))."""
+def range_information(model: DetectionModel, distance: ArrayLike, threshold: ArrayLike | None = None) -> Array:
+    """Fisher information along the line of sight, in 1/m^2, of one reading at each distance: p'^2 / (p (1 - p)).
+
+    With levels it is the sum of p'^2 / p over them. `threshold` replaces the model's own, and broadcasts with
+    `distance`.
+    """
     if not isinstance(model, RangeModel):
         raise NotApplicable(f"A D-optimal radius needs a model that depends on range alone, and {model.name} does not.")
     distance = np.asarray(distance, dtype=np.float64)
     step = 1e-5 * np.maximum(distance, 1e-3)
     near, far = np.maximum(distance - step, 0), distance + step
-    return np.asarray((arc_rise(model.log_range_law(near), model.log_range_law(far)) / (far - near)) ** 2)
+    rises = root_rises(range_outcomes(model, near, threshold), range_outcomes(model, far, threshold))
+    return np.asarray(((rises / (far - near)) ** 2).sum(axis=0))
 
 
-def arc_rise(before: tuple[Array, Array], after: tuple[Array, Array]) -> Array:
+def range_outcomes(model: RangeModel, distance: Array, threshold: ArrayLike | None = None) -> Array:
+    """`model.log_outcomes` for a sensor at each distance."""
+    if threshold is not None:
+        return model.log_outcomes(*at_ranges(model, *np.broadcast_arrays(distance, threshold)))
+    if isinstance(model, Quantised) and len(model.levels):
+        return model.log_outcomes(*at_ranges(model, distance))
+    return np.stack(model.log_range_law(distance))
+
+
+def root_rises(before: Array, after: Array) -> Array:
+    """Changes (terms, ...) between two sets of outcomes' logs, whose squared slopes add up to the information.
+
+    There is a term for each level, the change in 2 sqrt(p), so that nothing is divided by p. A bit needs only one.
+    """
+    if len(before) == 2:
+        return _arc_rise(before, after)[None]
+    return np.asarray(2 * (np.exp(after / 2) - np.exp(before / 2)))
+
+
+def _arc_rise(before: Array, after: Array) -> Array:
     """The change in 2 arcsin(sqrt(p)) between two (log miss, log hit) pairs.
 
     Its slope is the root of the information, with no division by p. Working from the rarer
