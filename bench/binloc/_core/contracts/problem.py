@@ -19,7 +19,11 @@ class Evidence(Protocol):
     """A joint likelihood that allows for correlated readings and for error in the model."""
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
-        """Log-likelihood (points,) of all of one trial's readings; it does not add up over parts of them."""
+        """Log-likelihood (points,) of all of one trial's readings; it does not add up over parts of them.
+
+        With several sources, `points` may be sets (count, most, dimension), with NaN for absent sources. For a moving
+        source, give it one moment's readings: moments do add up.
+        """
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,23 +72,24 @@ class Network:
 class Problem:
     """What estimators and planners are told.
 
-    prior: where the source may be; `area` is its box.
-    model: the detection model to assume. It is made to allow for `levels`, `threshold_range` and `flip_chance`.
-    flight: how the agents move; None where the sensors are fixed or recorded.
-    unknown: options of `model` whose true value is known only as uniform on (low, high).
-    source_speed, source_drift: a moving source keeps this speed in m/s on an unknown heading,
-        and wanders by this many metres along each axis per square root of a second.
-    evidence: for measured data, a calibrated likelihood that estimators may use in place of `model`'s.
-    threshold_range: the lowest and the highest threshold that a planner may set; None where they are fixed.
-    stuck_chance: the chance that any one sensor always reports a detection.
-    source_counts: the chances of 0, 1, 2, ... sources, whose signals add; None where there is surely one.
-    cells: for a search on a lattice, its cells along each axis of the area. The source stands in the middle of
-        one, an agent moves by one cell along one axis in a round, and entering the source's cell ends the trial.
-    places: the only positions (count, dimension) at which readings can be taken, if there are such.
-    network: how agents reach each other where they have no centre.
-    levels: the rising thresholds, in the model's units, at which each reading's signal is cut; None for one bit.
-    threshold_steps: how many evenly spaced settings a sensor has across `threshold_range`.
-    flip_chance: the chance that the link flips any one bit of a reading.
+    Attributes:
+        prior: Where the source may be.
+        model: The detection model to assume. It is made to allow for `levels`, `threshold_range` and `flip_chance`.
+        flight: How the agents move; None where the sensors are fixed or recorded.
+        unknown: Options of `model` whose true value is known only as uniform on (low, high).
+        source_speed: A moving source keeps this speed in m/s, on an unknown heading.
+        source_drift: It also wanders by this many metres along each axis per square root of a second.
+        evidence: For measured data, a calibrated likelihood that estimators may use in place of `model`'s.
+        threshold_range: The lowest and the highest threshold that a planner may set; None where they are fixed.
+        stuck_chance: The chance that any one sensor always reports a detection.
+        source_counts: The chances of 0, 1, 2, ... sources, whose signals add; None where there is surely one.
+        cells: For a search on a lattice, its cells along each axis of the area. The source stands in the middle of
+            one, an agent moves by one cell along one axis in a round, and entering the source's cell ends the trial.
+        places: The only positions (count, dimension) at which readings can be taken, if there are such.
+        network: How agents reach each other where they have no centre.
+        levels: The rising thresholds, in the model's units, at which each reading's signal is cut; None for one bit.
+        threshold_steps: How many evenly spaced settings a sensor has across `threshold_range`.
+        flip_chance: The chance that the link flips any one bit of a reading.
     """
 
     prior: Prior
@@ -119,10 +124,12 @@ class Problem:
 
     @property
     def area(self) -> Box:
+        """The prior's box."""
         return self.prior.area
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return self.area.dimension
 
 

@@ -41,6 +41,7 @@ class Sensors:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The leading axes, which all the arrays share."""
         return self.position.shape[:-1]
 
     def __len__(self) -> int:
@@ -117,8 +118,10 @@ class Team:
 
     @property
     def size(self) -> int:
+        """The number of agents."""
         return int(self.position.shape[-2])
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return int(self.position.shape[-1])

@@ -35,6 +35,7 @@ class History:
         return Readings(**{name: column[:, :width] for name, column in self._columns.items()})
 
     def add(self, readings: Readings) -> None:
+        """Keep the readings (trials, slots) that have a weight."""
         arrived = readings.weight > 0
         places = self.counts[:, None] + np.cumsum(arrived, axis=1) - 1
         self.counts = self.counts + arrived.sum(axis=1)

@@ -109,11 +109,12 @@ def convergence_bound(
 class Envelope:
     """Whether a wrong model errs on the safe side.
 
-    holds: the assumed chance of detection is nowhere below the true one.
-    shortfall: the most by which it is below.
-    sensors_close: for every centre, one in `limit` is at least as detectable at every sensor.
-    limit, exact_limit: the limit set under the true model, and were the assumed one true.
-        If `holds` and `sensors_close`, then `limit` contains `exact_limit`.
+    Attributes:
+        holds: The assumed chance of detection is nowhere below the true one.
+        shortfall: The most by which it is below.
+        sensors_close: For every centre, one in `limit` is at least as detectable at every sensor.
+        limit: The limit set under the true model.
+        exact_limit: The limit set were the assumed model true. If `holds` and `sensors_close`, `limit` contains it.
     """
 
     holds: bool
