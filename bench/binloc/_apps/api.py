@@ -15,7 +15,7 @@ from binloc._results.runs import RunOptions, issue_warnings, run_setup
 
 
 def create(kind: str, name: str, /, **options: Any) -> Any:
-    """A model, estimator or planner by its name or the path of its `.py` file."""
+    """A model, estimator, planner or fusion rule by its name or the path of its `.py` file."""
     if kind not in METHOD_KINDS:
         raise unknown_choice("kind of method", kind, METHOD_KINDS)
     return build_method(kind, {**options, "name": name})

@@ -139,6 +139,11 @@ class _LiftedEstimator(BatchEstimator):
         return BeliefStack(self._beliefs)
 
 
+def _one_team(team: Team, row: int) -> Team:
+    held = team.readings
+    return Team(team.position[row], team.time, readings=None if held is None else held[row, held.weight[row] > 0])
+
+
 class _LiftedPlanner(BatchPlanner):
     def __init__(self, single: Planner) -> None:
         self._single = single
@@ -150,7 +155,7 @@ class _LiftedPlanner(BatchPlanner):
         def step(row: int) -> Array:
             if not team.active[row]:
                 return team.position[row]
-            waypoints = self.copies[row].waypoints(belief[row], Team(team.position[row], team.time))
+            waypoints = self.copies[row].waypoints(belief[row], _one_team(team, row))
             return require_output(waypoints, team.position.shape[1:], "array of waypoints", "waypoints")
 
         return np.stack(_each_row(len(self.copies), step))
@@ -160,7 +165,7 @@ class _LiftedPlanner(BatchPlanner):
             return None
 
         def step(row: int) -> Array:
-            planner, own_team = self.copies[row], Team(team.position[row], team.time)
+            planner, own_team = self.copies[row], _one_team(team, row)
             if not team.active[row] or (own := planner.thresholds(belief[row], own_team)) is None:
                 return np.full(team.size, np.nan)
             return require_output(own, (team.size,), "array of thresholds", "thresholds")

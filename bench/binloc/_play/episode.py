@@ -54,6 +54,7 @@ class Episode:
         self._ended, self._track = np.zeros(len(trials), dtype=bool), dict[int, Array]()
         self._trials, self._network_rngs, self._luck = trials, Streams(seed, trials, "network"), list[Array]()
         self._playing, self._verdicts = ~self._ended, dict[int, dict[str, Array]]()
+        self._readings: Readings | None = None
         self._step(self._world.begin, trials, Streams(seed, trials, "world"))
         self._judge: Any = verdicts if self._world.source.ndim == 2 else several_sources
 
@@ -71,7 +72,7 @@ class Episode:
     def team(self) -> Team:
         """Where the agents are now."""
         team = self._world.team
-        return Team(self._own(team.position).copy(), team.time, self._own(self._playing))
+        return Team(self._own(team.position).copy(), team.time, self._own(self._playing), self._readings)
 
     @property
     def source(self) -> Array:
@@ -88,7 +89,8 @@ class Episode:
             require_shape(readings.weight, (self._count, readings.shape[-1]), "array of readings")
         if ended.any():
             readings = readings.replace(weight=readings.weight * ~ended[:, None])
-        return readings[0, readings.weight[0] > 0] if self._single else readings
+        self._readings = readings[0, readings.weight[0] > 0] if self._single else readings
+        return self._readings
 
     def fly(self, waypoints: ArrayLike, thresholds: ArrayLike | None = None) -> None:
         """Send each agent towards its waypoint for the rest of the round. Fixed sensors stay where they are.

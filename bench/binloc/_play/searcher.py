@@ -78,7 +78,9 @@ class Searcher:
 
     def _as_batch(self, belief: Belief | None, team: Team) -> tuple[Belief, Team]:
         beliefs = self._beliefs if belief is None else BeliefStack([belief]) if self._single else belief
-        return beliefs, Team(team.position[None], team.time) if self._single else team
+        if self._single:
+            team = Team(team.position[None], team.time, readings=team.readings[None] if team.readings else None)
+        return beliefs, team
 
     def _hold(self, beliefs: Belief) -> None:
         self._beliefs, self.belief = beliefs, beliefs[0] if self._single else beliefs

@@ -59,9 +59,10 @@ class Swarm:
 
     def update(self, readings: Readings) -> AgentBeliefs:
         """Slot i of the readings is agent i's. Every message also tells where its sender is."""
-        links = self._links()
+        links, self._own_readings = self._links(), [readings[:, [agent]] for agent in range(len(self._rules))]
         outboxes = [
-            rule.send(readings[:, [agent]], links.within[:, agent].copy()) for agent, rule in enumerate(self._rules)
+            rule.send(self._own_readings[agent], links.within[:, agent].copy())
+            for agent, rule in enumerate(self._rules)
         ]
         inboxes = self._carrier.carry(outboxes, links, stamp=links.position[0, 0].nbytes)
         for agent, (view, inbox) in enumerate(zip(self._supposed, inboxes, strict=True)):
@@ -73,7 +74,8 @@ class Swarm:
         return AgentBeliefs(self._beliefs)
 
     def waypoints(self, team: Team) -> Array:
-        flight, self._views = self._flight, [Team(view.copy(), team.time, team.active) for view in self._supposed]
+        flight, views = self._flight, zip(self._supposed, self._own_readings, strict=True)
+        self._views = [Team(view.copy(), team.time, team.active, own) for view, own in views]
         plans = np.stack(
             [s.waypoints(*own) for s, *own in zip(self._searchers, self._views, self._beliefs, strict=True)]
         )

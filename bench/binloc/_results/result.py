@@ -51,14 +51,15 @@ class Ranking(NamedTuple):
 class Result:
     """One method pair on one scenario.
 
-    settings: the resolved `scenario`, `model`, `estimator`, `planner` and `seed`.
-    trials: columns with a row for each trial, in the order of the column `trial`.
-    readings: the number of readings at each point of the curves.
-    runtime: CPU seconds of `estimator`, `planner` and `world` (which includes scoring).
-    traceback: that of the first trial that failed, if any did.
-    ranked_by: the metric that ranks methods in this world. Lower is better.
-    powers: for each further column, 1 if its metric is the mean over trials and 2 if it is the RMS.
-    cases: where trials are not independent, trial i is of case i modulo this.
+    Attributes:
+        settings: The resolved `scenario`, `model`, `estimator`, `planner` and `seed`.
+        trials: Columns with a row for each trial, in the order of the column `trial`.
+        readings: The number of readings at each point of the curves.
+        runtime: CPU seconds of `estimator`, `planner` and `world` (which includes scoring).
+        traceback: That of the first trial that failed, if any did.
+        ranked_by: The metric that ranks methods in this world. Lower is better.
+        powers: For each further column, 1 if its metric is the mean over trials and 2 if it is the RMS.
+        cases: Where trials are not independent, trial i is of case i modulo this.
     """
 
     settings: dict[str, Any]
@@ -119,6 +120,7 @@ class Result:
 
     @classmethod
     def load(cls, path: str | Path) -> "Result":
+        """Read a file that `save` wrote, in this release or an earlier one."""
         try:
             with open(path, "rb") as file, np.load(file) as stored:
                 trials = dict(stored)

@@ -34,13 +34,13 @@ class OverCentres(Fusion):
         else:
             support = self.update(readings).support
             assert support is not None
-            self.centres, self._cell = np.array(support.points), support.cell
+            self.centres, self._cell = np.array(support.points, order="C"), support.cell
             offsets = self.centres - self.problem.area.centre
             squares = (offsets[..., None] * offsets[..., None, :]).reshape(*offsets.shape[:2], -1)
             if support.cell is not None:
                 squares += (support.cell[..., None] ** 2 / 12 * np.eye(offsets.shape[-1])).reshape(squares.shape)
-            self._powers = np.concatenate([offsets, squares], axis=-1)
-            self.log_weight = np.log(np.maximum(support.weights, _LEAST_WEIGHT))
+            self._powers = np.ascontiguousarray(np.concatenate([offsets, squares], axis=-1))
+            self.log_weight = np.log(np.maximum(support.weights, _LEAST_WEIGHT, order="C"))
         self.log_weight -= self.log_weight.max(axis=1, keepdims=True)
 
     def belief(self) -> Belief:

@@ -14,7 +14,7 @@ from binloc.testing import check_method
 
 BRIEF = binloc.load_scenario("paper", rounds=3)
 AREA = 100.0**2
-FAR = np.column_stack([np.linspace(1e5, 2e5, 9999), np.full(9999, 1e5)])
+FAR = np.column_stack([np.linspace(1e5, 2e5, 99), np.full(99, 1e5)])
 
 
 def answering(make):
@@ -97,7 +97,7 @@ def test_a_belief_that_is_no_distribution_fails_its_trial(cause):
 @pytest.mark.parametrize(
     ("make", "named"),
     [
-        (padded_centre, "honesty.*9999 of the belief's fixed centres lie far outside"),
+        (padded_centre, "honesty.*99 of the belief's fixed centres lie far outside"),
         (lambda: wide(0.01), "honesty.*declares an entropy of 0.01"),
         (lambda: even_grid(-5), "honesty.*declares an entropy of -5 nats, but has 4.61"),
         (IMPOSSIBLE["m away"], r"honesty.*1e\+200 m away"),

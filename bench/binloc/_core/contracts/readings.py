@@ -107,13 +107,17 @@ class Team:
     """The agents at `time`: `position` is (agents, dimension), or (trials, agents, dimension) in a batch.
 
     `active` (trials,) is false for a batch's trials that have ended. Their waypoints are ignored, so skip them.
+    `readings` are those of this round, as the estimator got them, or None if there are none to show. An agent with
+    no centre is shown its own alone.
     """
 
-    __slots__ = ("active", "position", "time")
+    __slots__ = ("active", "position", "readings", "time")
 
-    def __init__(self, position: ArrayLike, time: float = 0.0, active: ArrayLike = True) -> None:
+    def __init__(
+        self, position: ArrayLike, time: float = 0.0, active: ArrayLike = True, readings: Readings | None = None
+    ) -> None:
         self.position = read_only(position)
-        self.time = time
+        self.time, self.readings = time, readings
         self.active = _filled(active, self.position.shape[:-2], np.bool_)
 
     @property

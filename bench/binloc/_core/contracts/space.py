@@ -30,20 +30,25 @@ class Box:
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return len(self.low)
 
     @property
     def size(self) -> Array:
+        """The length of each side."""
         return self.high - self.low
 
     @property
     def centre(self) -> Array:
+        """The middle."""
         return (self.low + self.high) / 2
 
     def clip(self, points: Array) -> Array:
+        """The nearest place in the box to each of the points (..., dimension)."""
         return np.minimum(np.maximum(points, self.low), self.high)
 
     def contains(self, points: Array) -> Array:
+        """Whether each of the points (..., dimension) is in the box or on its edge."""
         return np.asarray(np.all((points >= self.low) & (points <= self.high), axis=-1))
 
     def grid(self, cells: int) -> Array:
@@ -73,6 +78,7 @@ class Prior:
 
     @cached_property
     def mean(self) -> Array:
+        """The estimate (dimension,) before any reading."""
         if self.shape is None:
             return read_only(self.area.centre)
         centres, mass, _ = self._fine_grid
@@ -80,6 +86,7 @@ class Prior:
 
     @cached_property
     def covariance(self) -> Array:
+        """Its covariance (dimension, dimension)."""
         if self.shape is None:
             return read_only(np.diag(self.area.size**2 / 12))
         centres, mass, cell = self._fine_grid

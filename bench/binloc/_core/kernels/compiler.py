@@ -10,10 +10,10 @@ from binloc._core.kernels.disk_cache import keep_on_disk
 
 _OWN_KERNELS: list[Callable[[], Any]] = []
 
-# For a kernel's helpers. A loop is vectorised only if all that it calls is inlined and counts no references.
 inner = njit(error_model="numpy", forceinline=True, fastmath={"contract"}, _nrt=False)
-# For helpers that add up: a sum is vectorised only if it may be taken in another order.
+"""Marks a kernel's helper. A loop is vectorised only if all that it calls is inlined and counts no references."""
 reduction = njit(error_model="numpy", fastmath={"reassoc", "contract"})
+"""Marks a helper that adds up: a sum is vectorised only if it may be taken in another order."""
 
 
 def given(dimensions: int, element: Any = types.float64) -> Any:

@@ -20,7 +20,7 @@ import binloc
         ("model", "friis", {"noise": -1}, "noise must be a finite number above 0, not -1"),
         ("model", "friis", {"threshold": float("nan")}, "threshold must be a finite number"),
         ("planner", "d_optimal", {"max_radius": "far"}, "max_radius must be a finite number above 0"),
-        ("sensor", "friis", {}, "Choose from: estimator, model, planner"),
+        ("sensor", "friis", {}, "Choose from: estimator, fusion, model, planner"),
     ],
 )
 def test_a_bad_choice_names_what_is_valid_on_one_line(kind, name, options, message):
