@@ -8,6 +8,7 @@ from binloc import Array, Belief, Prior, Support
 from binloc_plugins.estimators import _tree_kernels as kernels
 
 MAX_LEVELS = 20
+_BEAMS_OF_ROOM = 32
 # Given trials (rows,), points (rows, count, dimension) and how many of them each row has,
 # returns log-likelihoods (rows, hypotheses, count) of all readings so far.
 Evaluate = Callable[[Array, Array, Array], Array]
@@ -62,7 +63,7 @@ class CellTree:
         self.counts[rows], self._child[rows, : self._base] = self._base, -1
         level_start, leaf_evidence = np.zeros(len(rows), dtype=np.int64), np.full(len(rows), -np.inf)
         tree = (self.points, self._sides, self._log_likelihood, self._log_prior, self._child)
-        fresh = np.zeros((len(rows), self._beam << dimension), dtype=np.int64)
+        fresh = np.zeros((len(rows), kernels.WIDEST_BEAM * self._beam << dimension), dtype=np.int64)
         for _ in range(MAX_LEVELS):
             listed = kernels.split_level(
                 tree, self.counts, rows, level_start, leaf_evidence, earlier, self._beam, resolution, fresh
@@ -95,4 +96,4 @@ class CellTree:
 
 
 def capacity(cells: int, beam: int, dimension: int) -> int:
-    return int(cells**dimension + MAX_LEVELS * (beam << dimension))
+    return int(cells**dimension + _BEAMS_OF_ROOM * (beam << dimension))

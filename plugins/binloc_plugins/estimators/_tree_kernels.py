@@ -7,6 +7,14 @@ from binloc.kernels import kernel
 
 _NEGLIGIBLE = -22.0
 _LEADERS, _NEIGHBOUR_NATS = 4, 3.0
+# A level is steep if the drop beside its heaviest cell passes this, or twice this in 3-D. Cells' centres then
+# understate the tails, and the steeper it is, the further below a ridge lies the centre of a cell that it crosses.
+_STEEP_NATS = 0.5
+_RIDGE_NATS, _DEEPEST_RIDGE_NATS, WIDEST_BEAM = 6.0, 30.0, 8
+# Wide levels leave room for this many plain ones, so that a narrow peak is still reached.
+_LEVELS_IN_RESERVE = 10
+# A true edge is steep on every level, so steepness counts only down to this share of the resolution.
+_FINEST_SHARE = 1 / 16
 
 
 @kernel()
@@ -137,6 +145,8 @@ def split_level(
 ) -> Array:
     """Append the children of each row's `beam` likeliest cells on its finest level, if that level is too coarse.
 
+    It is too coarse if one cell holds more than `resolution` of the mass, or if it is steep, as across a thin ring.
+
     `leaf_evidence` is the log mass of the leaves on coarser levels. `earlier` is the tree before this pass:
     where each cell stood in it, its child links, its subtrees' masses, and its log-likelihoods, which are reused.
     Lists the cells that still need a log-likelihood in `fresh`, and returns how many each row has.
@@ -162,9 +172,17 @@ def split_level(
         for cell in range(last - first):
             if log_mass[cell] - best > _NEGLIGIBLE:
                 mass[cell] = np.exp(log_mass[cell] - best)
-        if resolution * (mass.sum() + np.exp(min(leaf_evidence[row] - best, 60.0))) >= 1:
+        heaviest = 1 / (mass.sum() + np.exp(min(leaf_evidence[row] - best, 60.0)))
+        drop = _steepest_drop(log_mass, points[trial, first:last], sides[trial, first])
+        steep = drop > _STEEP_NATS * (dimension - 1)
+        if heaviest <= resolution * (_FINEST_SHARE if steep else 1.0):
             continue
-        for chosen in _likeliest(_with_neighbours(log_mass, points[trial, first:last], sides[trial, first]), beam):
+        on_ridge = (log_mass > best - min(_RIDGE_NATS + drop, _DEEPEST_RIDGE_NATS)).sum() if steep else 0
+        room = (points.shape[1] - last) >> dimension
+        splits = min(room, max(beam, min(on_ridge, WIDEST_BEAM * beam, room - _LEVELS_IN_RESERVE * beam)))
+        if splits == 0:
+            continue
+        for chosen in _likeliest(_with_neighbours(log_mass, points[trial, first:last], sides[trial, first]), splits):
             parent = first + chosen
             mass[chosen] = 0.0
             child[trial, parent] = counts[trial]
@@ -187,6 +205,20 @@ def split_level(
                     listed[row] += 1
         leaf_evidence[row] = np.logaddexp(leaf_evidence[row], best + np.log(mass.sum() + 1e-300))
     return listed
+
+
+@kernel()
+def _steepest_drop(log_mass: Array, points: Array, side: Array) -> float:
+    """How many nats the heaviest cell stands above the lightest that shares a face with it."""
+    top, drop = log_mass.argmax(), 0.0
+    for cell in range(len(log_mass)):
+        if abs(points[cell, 0] - points[top, 0]) < 1.5 * side[0]:
+            steps = 0.0
+            for axis in range(len(side)):
+                steps += abs(points[cell, axis] - points[top, axis]) / side[axis]
+            if steps < 1.5:
+                drop = max(drop, log_mass[top] - log_mass[cell])
+    return drop
 
 
 @kernel()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import Array, BatchEstimator, Belief, NotApplicable, Problem, Readings, option
-from binloc.kernels import History, Likelihood
+from binloc.kernels import History, Likelihood, StuckSensors
 from binloc_plugins.estimators._cell_tree import CellTree, capacity
-from binloc_plugins.estimators._stuck_sensors import StuckSensors
+from binloc_plugins.estimators._shared_options import stuck_chance_option
 
 _GROWTH_BETWEEN_REFINEMENTS = 1.1
 _LEVELS_BY_UNKNOWNS = {0: 1, 1: 32, 2: 9, 3: 5, 4: 4}
@@ -23,10 +23,17 @@ class AdaptiveBayes(BatchEstimator):
     """
 
     cells: int | None = option(None, "Cells a side before any split: 32, or 12 in 3-D.", at_least=1, at_most=10**6)
-    beam: int = option(32, "Cells that are split on each level.", at_least=1, at_most=10**6)
+    beam: int = option(
+        32,
+        "Cells that are split on each level; up to eight times as many along a thin ridge.",
+        at_least=1,
+        at_most=10**6,
+    )
     resolution: float = option(0.03, "Split while one cell holds more than this share of the mass.", above=0, below=1)
     max_readings: int = option(8192, "Beyond this many, readings are pooled by place.", at_least=64, at_most=10**7)
-    stuck_chance: float = option(1e-3, "Prior chance that a sensor always reports a detection.", at_least=0, below=1)
+    stuck_chance: float | None = stuck_chance_option(None)
+
+    follows_thresholds = True
 
     def require(self, problem: Problem) -> None:
         if len(problem.unknown) not in _LEVELS_BY_UNKNOWNS:
@@ -46,7 +53,7 @@ class AdaptiveBayes(BatchEstimator):
         ]
         self._tree = CellTree(problem.prior, len(rngs), self._cells(problem), self.beam, prior)
         self._history = History(problem, len(rngs), self.max_readings)
-        self._stuck = StuckSensors(len(rngs), 0 if problem.evidence else self.stuck_chance)
+        self._stuck = StuckSensors(problem, len(rngs), 0 if problem.evidence else self.stuck_chance, self._likelihoods)
         self._seen, self._seen_when_refined = np.zeros(len(rngs)), np.zeros(len(rngs))
         self._latest = np.full(len(rngs), np.nan)
 
@@ -67,28 +74,28 @@ class AdaptiveBayes(BatchEstimator):
     def _take(self, readings: Readings) -> Array:
         """Weigh the new readings. Returns the trials that had to be recomputed from the whole history."""
         tree, arrived = self._tree, (readings.weight > 0).sum(axis=1)
-        self._correct_for_stuck_sensors(-1)
+        self._weigh_suspects(-1)
         if self.problem.source_speed or self.problem.source_drift:
             self._fade(readings)
-        expected = self._history.counts + arrived
+        readings = self._stuck.trusted(readings)
+        expected = self._history.counts + (readings.weight > 0).sum(axis=1)
         self._history.add(readings)
-        self._stuck.watch(readings)
         self._seen += arrived
         # After pooling, new cells would see slightly different readings from the old ones.
         recomputed: Array = arrived > 0 if self.problem.evidence else self._history.counts < expected
         if not (self.problem.evidence or recomputed.all()):
             for hypothesis, likelihood in enumerate(self._likelihoods):
                 tree.add(hypothesis, likelihood.total(tree.points[:, : tree.counts.max()], readings, tree.counts))
-            self._correct_for_stuck_sensors(+1)
+            self._weigh_suspects(+1)
         if recomputed.any():
             tree.recompute(np.flatnonzero(recomputed), self._evaluate)
         return recomputed
 
-    def _correct_for_stuck_sensors(self, sign: int) -> None:
-        tree, past = self._tree, self._history.readings
-        for row in self._stuck.rows():
-            points = tree.points[row, : tree.counts[row]]
-            tree.add_to(row, sign * self._stuck.correction(row, self._likelihoods, points, past[row]))
+    def _weigh_suspects(self, sign: int) -> None:
+        """Their factor does not add up over rounds, so it is taken out before each and put back after."""
+        tree = self._tree
+        for row in self._stuck.rows:
+            tree.add_to(row, sign * self._stuck.log_factor(row, tree.points[row, : tree.counts[row]]))
 
     def _evaluate(self, rows: Array, points: Array, counts: Array) -> Array:
         past, evidence = self._history.readings, self.problem.evidence
@@ -97,12 +104,10 @@ class AdaptiveBayes(BatchEstimator):
             values = np.stack([likelihood.total(points, past, counts) for likelihood in self._likelihoods], axis=1)
         else:
             values = np.zeros((len(rows), 1, points.shape[1]))
-        for index in np.flatnonzero((counts > 0) & (bool(evidence) | np.isin(rows, self._stuck.rows()))):
+        for index in np.flatnonzero((counts > 0) & (bool(evidence) | np.isin(rows, self._stuck.rows))):
             own, taken = points[index, : counts[index]], past[index, : self._history.counts[rows[index]]]
             values[index, :, : len(own)] += (
-                evidence.log_likelihood(own, taken)
-                if evidence
-                else self._stuck.correction(rows[index], self._likelihoods, own, taken)
+                evidence.log_likelihood(own, taken) if evidence else self._stuck.log_factor(rows[index], own)
             )
         return values
 

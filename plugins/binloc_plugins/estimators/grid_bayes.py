@@ -4,8 +4,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import BatchEstimator, Belief, BinlocError, Problem, Readings, option
-from binloc.kernels import Posterior
+from binloc.kernels import Posterior, StuckSensors
 from binloc_plugins.estimators._lattice_posterior import LatticePosterior
+from binloc_plugins.estimators._shared_options import cells_a_side, stuck_chance_option, total_cells_option
 
 
 @dataclass
@@ -15,6 +16,10 @@ class GridBayes(BatchEstimator):
     cells: int = option(30, "Cells along each side of the area.", at_least=1, at_most=1_000_000)
     centres: list[list[float]] | None = option(None, "Any centres, in place of the regular grid.")
     prior: list[float] | None = option(None, "A weight for each centre, in place of the scenario's prior.", at_least=0)
+    total_cells: int | None = total_cells_option()
+    stuck_chance: float | None = stuck_chance_option()
+
+    follows_thresholds = True
 
     def memory(self, problem: Problem) -> int:
         return LatticePosterior.memory(problem) if self._on_lattice(problem) else Posterior.memory(self._count(problem))
@@ -28,20 +33,24 @@ class GridBayes(BatchEstimator):
             )
 
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
-        centres = problem.area.grid(self.cells) if self.centres is None else np.array(self.centres)
-        cell = problem.area.size / self.cells if self.centres is None else None
+        centres = problem.area.grid(self._cells(problem)) if self.centres is None else np.array(self.centres)
+        cell = problem.area.size / self._cells(problem) if self.centres is None else None
         prior = problem.prior.density(centres) if self.prior is None else np.array(self.prior)
         self._posterior = (
             LatticePosterior(problem, len(rngs))
             if self._on_lattice(problem)
             else Posterior(problem, len(rngs), centres, prior, cell)
         )
+        self._stuck = StuckSensors(problem, len(rngs), self.stuck_chance)
 
     def update(self, readings: Readings) -> Belief:
-        return self._posterior.update(readings)
+        return self._stuck.reweighed(self._posterior.update(self._stuck.trusted(readings)))
+
+    def _cells(self, problem: Problem) -> int:
+        return cells_a_side(self.total_cells, problem) if self.total_cells else self.cells
 
     def _count(self, problem: Problem) -> int:
-        return int(self.cells**problem.dimension) if self.centres is None else len(self.centres)
+        return int(self._cells(problem) ** problem.dimension) if self.centres is None else len(self.centres)
 
     def _on_lattice(self, problem: Problem) -> bool:
         """A search on a lattice brings its own cells, which are used unless an option says otherwise."""

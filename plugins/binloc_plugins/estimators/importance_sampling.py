@@ -4,7 +4,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import Array, BatchEstimator, Belief, Prior, Problem, Readings, option
-from binloc.kernels import Posterior
+from binloc.kernels import Posterior, StuckSensors
+from binloc_plugins.estimators._shared_options import stuck_chance_option
 
 
 @dataclass
@@ -16,6 +17,9 @@ class ImportanceSampling(BatchEstimator):
     spread: float = option(
         0.3, "The Gaussian's standard deviation, as a share of the area's sides.", above=0, at_most=10
     )
+    stuck_chance: float | None = stuck_chance_option()
+
+    follows_thresholds = True
 
     def memory(self, problem: Problem) -> int:
         return Posterior.memory(self.particles, shared=False)
@@ -23,9 +27,10 @@ class ImportanceSampling(BatchEstimator):
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         centres, weights = zip(*(self._draw(problem.prior, rng) for rng in rngs), strict=True)
         self._posterior = Posterior(problem, len(rngs), np.stack(centres), np.stack(weights))
+        self._stuck = StuckSensors(problem, len(rngs), self.stuck_chance)
 
     def update(self, readings: Readings) -> Belief:
-        return self._posterior.update(readings)
+        return self._stuck.reweighed(self._posterior.update(self._stuck.trusted(readings)))
 
     def _draw(self, prior: Prior, rng: np.random.Generator) -> tuple[Array, Array]:
         from scipy.special import ndtr, ndtri

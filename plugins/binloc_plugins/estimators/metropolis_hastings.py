@@ -4,9 +4,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import Array, BatchEstimator, Belief, Problem, Readings, Support, option
-from binloc.kernels import History, Likelihood
+from binloc.kernels import History, Likelihood, StuckSensors
 from binloc_plugins._special import LOG_FLOOR
 from binloc_plugins.estimators._chain_kernels import UNIFORMS, propose
+from binloc_plugins.estimators._shared_options import stuck_chance_option
 from binloc_plugins.estimators._weight_kernels import moments
 
 _MOST_STEPS = 200
@@ -23,6 +24,9 @@ class MetropolisHastings(BatchEstimator):
 
     chains: int = option(64, "Number of chains, whose states are the belief.", at_least=4, at_most=10**6)
     steps: float = option(0.25, "Steps of each chain for each new reading; at most 200 in one update.", above=0)
+    stuck_chance: float | None = stuck_chance_option()
+
+    follows_thresholds = True
 
     def memory(self, problem: Problem) -> int:
         return 200_000 + 300 * self.chains
@@ -30,11 +34,13 @@ class MetropolisHastings(BatchEstimator):
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         super().start(problem, list(rngs))
         self._likelihood, self._history = Likelihood(problem), History(problem, len(rngs))
+        self._stuck = StuckSensors(problem, len(rngs), self.stuck_chance)
         self._points = np.stack([problem.prior.sample(rng, self.chains) for rng in rngs])
         self._log_posterior = self._log_prior(self._points)
         self._steps_owed = np.zeros(len(rngs))
 
     def update(self, readings: Readings) -> Belief:
+        readings = self._stuck.trusted(readings)
         news = self._likelihood.total(self._points, readings)
         for row in np.flatnonzero(news.max(axis=1) <= LOG_FLOOR):
             self._likelihood.warn_if_impossible(self._points[row], readings[row])
@@ -47,7 +53,8 @@ class MetropolisHastings(BatchEstimator):
         points, even = self._points.copy(), np.full(self._log_posterior.shape, 1 / self.chains)
         mean, covariance, _ = moments(even, np.ascontiguousarray(points.swapaxes(1, 2)))
         mode = points[np.arange(len(points)), self._log_posterior.argmax(axis=1)]
-        return Belief(mean, covariance * self.chains / (self.chains - 1), mode=mode, support=Support(points, even))
+        covariance = covariance * self.chains / (self.chains - 1)
+        return self._stuck.reweighed(Belief(mean, covariance, mode=mode, support=Support(points, even)))
 
     def _step(self, active: Array) -> None:
         area, readings = self.problem.area, self._history.readings

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import Array, BatchEstimator, Belief, Problem, Readings, Support, option
-from binloc.kernels import Likelihood
+from binloc.kernels import Likelihood, StuckSensors
 from binloc_plugins.estimators import _sir_kernels as kernels
+from binloc_plugins.estimators._shared_options import stuck_chance_option
 
 _SLOTS_AT_ONCE = 8
 _DRAWS_AT_ONCE = 1024
@@ -24,6 +25,9 @@ class Sir(BatchEstimator):
         1.0, "Resample when the effective sample size is below this share; 1 is always.", at_least=0, at_most=1
     )
     roughening: float = option(0.0, "Strength of the noise after each resampling; 0.2 is usual.", at_least=0)
+    stuck_chance: float | None = stuck_chance_option()
+
+    follows_thresholds = True
 
     def memory(self, problem: Problem) -> int:
         return self.particles * 8 * (problem.dimension + 4 + _SLOTS_AT_ONCE) + 8 * _DRAWS_AT_ONCE
@@ -32,19 +36,22 @@ class Sir(BatchEstimator):
         super().start(problem, rngs)
         shape = (len(rngs), self.particles)
         self._likelihood = Likelihood(problem)
+        self._stuck = StuckSensors(problem, len(rngs), self.stuck_chance)
         self._points = np.stack([problem.prior.sample(rng, self.particles) for rng in rngs])
         self._copies, self._log_weight = np.ones(shape, dtype=np.int64), np.zeros(shape)
         self._weights, self._distinct = np.empty(shape), np.full(len(rngs), self.particles)
         self._draws, self._drawn = np.empty((len(rngs), _DRAWS_AT_ONCE)), np.full(len(rngs), _DRAWS_AT_ONCE)
 
     def update(self, readings: Readings) -> Belief:
+        readings = self._stuck.trusted(readings)
         step = 1 if self.roughening else _SLOTS_AT_ONCE
         for first in range(0, readings.shape[1], step):
             self._weigh(readings[:, first : first + step])
         state = (self._points, self._copies, self._log_weight, self._distinct)
         mean, covariance, heaviest = kernels.summarise(*state, self._weights)
         # Roughened particles all weigh the same, so none of them marks the mode.
-        return Belief(mean, covariance, mode=None if self.roughening else heaviest, support=self._support)
+        mode = None if self.roughening else heaviest
+        return self._stuck.reweighed(Belief(mean, covariance, mode=mode, support=self._support))
 
     def _weigh(self, readings: Readings) -> None:
         arrived = readings.weight > 0

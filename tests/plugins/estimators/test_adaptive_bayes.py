@@ -66,6 +66,19 @@ def test_it_keeps_both_sides_of_a_mirror_ambiguity():
     assert support.weights[support.points[:, 1] > 0].sum() == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.parametrize("detections", [[220, 6, 6, 10], [85, 12, 7, 11], [7, 8, 130, 10], [10, 39, 6, 5]])
+def test_its_likeliest_cells_hold_what_they_claim_of_a_thin_ring(detections):
+    corners = 25.0 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+    readings = binloc.Readings(np.tile(corners, (250, 1)), (np.arange(250)[:, None] < detections).ravel())
+    support = belief_after(readings[np.random.default_rng(0).permutation(1000)], chunk=20).support
+    order = np.argsort(-support.weights / support.cell.prod(axis=1))
+    region = order[: np.cumsum(support.weights[order]).searchsorted(0.95) + 1]
+    exact = softmax(log_likelihood(patch(np.zeros(2), 50, 512), readings)).reshape(512, 512)
+    low, high = (np.round((support.points + side * support.cell + 50) * 5.12).astype(int) for side in (-0.5, 0.5))
+    held = sum(exact[low[cell, 0] : high[cell, 0], low[cell, 1] : high[cell, 1]].sum() for cell in region)
+    assert held == pytest.approx(0.95, abs=0.02)
+
+
 def test_an_unknown_power_is_summed_out_and_estimated():
     readings = binloc.Readings.concatenate([circling(SOURCE, 50, 2.5, scale=scale) for scale in (1.5, 2.5)])
     points, powers = patch(SOURCE, 6, 80), np.linspace(1, 5, 161)
@@ -86,8 +99,8 @@ def test_a_sensor_that_never_misses_is_weighed_as_possibly_stuck():
     honest, points = circling(SOURCE, 60), patch(SOURCE, 4)
     stuck = binloc.Readings(np.tile([-20.0, 20], (300, 1)), True, agent=4)
     readings = binloc.Readings.concatenate([honest, stuck])[np.random.default_rng(0).permutation(540)]
-    assert_matches(belief_after(readings), points, softmax(log_likelihood(points, honest)))
-    assert np.linalg.norm(belief_after(readings, stuck_chance=0).mean - SOURCE) > 10
+    assert_matches(belief_after(readings, stuck_chance=1e-3), points, softmax(log_likelihood(points, honest)))
+    assert np.linalg.norm(belief_after(readings).mean - SOURCE) > 10
 
 
 def test_calibrated_evidence_replaces_the_models_likelihood():

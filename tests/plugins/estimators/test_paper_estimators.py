@@ -133,3 +133,23 @@ def test_real_time_scoring_approaches_the_source():
     assert belief_after(survey(2000, source=source), "fisher_scoring", real_time=True).mean == pytest.approx(
         source, abs=1
     )
+
+
+def test_restarts_find_the_highest_peak_where_plain_scoring_stays_on_a_lower_one():
+    weaker, stronger = np.array([-8.0, 5]), np.array([32.0, -30])
+    readings = binloc.Readings.concatenate([survey(100, 1, weaker), survey(160, 2, stronger)])
+    grid = binloc.Box([-50, -50], [50, 50]).grid(100)
+    best = minimize(lambda point: -log_likelihood(point, readings)[0], grid[log_likelihood(grid, readings).argmax()])
+    assert belief_after(readings, "fisher_scoring", restarts=2).mean == pytest.approx(best.x, abs=0.01)
+    assert np.linalg.norm(belief_after(readings, "fisher_scoring").mean - best.x) > 10
+
+
+def test_restarts_are_refused_where_no_readings_are_kept():
+    with pytest.raises(binloc.BinlocError, match="real_time=false"):
+        binloc.run(estimator={"name": "fisher_scoring", "real_time": True, "restarts": 1}, trials=1)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "volume"])
+def test_total_cells_gives_a_grid_of_that_size_in_any_dimension(scenario):
+    frames = binloc.trace(binloc.load_scenario(scenario, rounds=1), {"name": "grid_bayes", "total_cells": 729})
+    assert len(frames[-1].belief.support.points) == 729
