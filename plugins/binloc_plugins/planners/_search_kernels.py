@@ -13,15 +13,15 @@ _LOYALTY = 1.3
 
 
 @kernel(fastmath=True)
-def share_out(probability: Array, sources: Array, travel: Array, patience: float) -> Array:
+def share_out(chances: Array, sources: Array, travel: Array, patience: float) -> Array:
     """The candidate that each agent should fly to. The first candidates are the agents' present targets.
 
-    `probability` is (candidates, sources) and `travel` (agents, candidates), in rounds. A pair of
-    sources stays confused after a reading by their Bhattacharyya coefficient, and costs their
-    squared distance while it does. Agents are placed one at a time, where they remove the most
-    cost per round of flying and reading; what one removes is no longer there for the next.
+    `chances` (candidates, outcomes, sources) is the chance of a detection, or of each level but the lowest, and
+    `travel` (agents, candidates) is in rounds. A pair of sources stays confused after a reading by their
+    Bhattacharyya coefficient, and costs their squared distance while it does. Agents are placed one at a time, where
+    they remove the most cost per round of flying and reading; what one removes is no longer there for the next.
     """
-    candidates, count = probability.shape
+    candidates, _, count = chances.shape
     cost = np.zeros(PARTNERS * count, np.float32)
     for pair in range(len(cost)):
         for axis in range(sources.shape[1]):
@@ -29,7 +29,7 @@ def share_out(probability: Array, sources: Array, travel: Array, patience: float
     ceiling = _COST_CEILING * cost.mean() + 1e-30
     for pair in range(len(cost)):
         cost[pair] /= ceiling + cost[pair]
-    odds = _odds_of_telling_apart(probability)
+    odds = _odds_of_telling_apart(chances)
     dwell = _rounds_to_tell(odds, cost) * patience
     removed = np.empty_like(odds)
     for candidate in range(candidates):
@@ -52,22 +52,37 @@ def share_out(probability: Array, sources: Array, travel: Array, patience: float
 
 
 @kernel(fastmath=True)
-def _odds_of_telling_apart(probability: Array) -> Array:
-    candidates, count = probability.shape
+def _odds_of_telling_apart(chances: Array) -> Array:
+    candidates, outcomes, count = chances.shape
     odds = np.empty((candidates, PARTNERS * count), np.float32)
-    hit, miss = np.empty(count + PARTNERS, np.float32), np.empty(count + PARTNERS, np.float32)
+    roots, lowest, apart = (
+        np.empty((outcomes + 1, count + PARTNERS), np.float32),
+        np.empty(count),
+        np.empty(count, np.float32),
+    )
     for candidate in range(candidates):
+        lowest[:] = 1
+        for outcome in range(outcomes):
+            for source in range(count):
+                roots[outcome + 1, source] = np.sqrt(np.float32(chances[candidate, outcome, source]))
+                lowest[source] -= chances[candidate, outcome, source]
         for source in range(count):
-            hit[source] = np.sqrt(np.float32(probability[candidate, source]))
-            miss[source] = np.sqrt(np.float32(1 - probability[candidate, source]))
-        for extra in range(PARTNERS):
-            hit[count + extra], miss[count + extra] = hit[extra], miss[extra]
+            roots[0, source] = np.sqrt(np.float32(max(lowest[source], 0.0)))
+        for outcome in range(outcomes + 1):
+            for extra in range(PARTNERS):
+                roots[outcome, count + extra] = roots[outcome, extra]
         for partner in range(PARTNERS):
-            row, other_hit, other_miss = odds[candidate, partner * count :], hit[partner + 1 :], miss[partner + 1 :]
+            apart[:] = 0
+            for outcome in range(2, outcomes + 1):
+                own, other = roots[outcome], roots[outcome, partner + 1 :]
+                for source in range(count):
+                    apart[source] += np.float32(0.5) * (own[source] - other[source]) ** 2
+            miss, hit, row = roots[0], roots[1], odds[candidate, partner * count :]
+            other_miss, other_hit = miss[partner + 1 :], hit[partner + 1 :]
             for source in range(count):
                 hits, misses = hit[source] - other_hit[source], miss[source] - other_miss[source]
-                apart = np.float32(0.5) * (hits * hits + misses * misses)
-                row[source] = apart / (np.float32(1.01) - apart)
+                total = np.float32(0.5) * (hits * hits + misses * misses) + apart[source]
+                row[source] = total / (np.float32(1.01) - total)
     return odds
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from binloc import Array, BatchPlanner, Belief, DetectionModel, Problem, RangeModel, Readings, Sensors, Team, option
 from binloc.kernels import Likelihood
-from binloc.theory import d_optimal_directions, d_optimal_radius, fisher_information
+from binloc.theory import d_optimal_directions, d_optimal_radius, d_optimal_threshold, fisher_information
 from binloc_plugins.planners._outlook import BelievedModels, Pilot
 from binloc_plugins.planners._search_kernels import share_out
+from binloc_plugins.planners._tuner import Tuner
 
 _TURNS = 12
 _OFFSETS = 512
@@ -20,6 +21,7 @@ class InformationSearch(BatchPlanner):
     """Search where readings best tell the likely sources apart; hold a D-optimal formation once the belief is narrow.
 
     A model that does not depend on range alone has no such formation, and the search goes on to the end.
+    It counts what levels tell, and where thresholds can be moved it sets each to suit the signal expected there.
     """
 
     sources: int = option(160, "Points that stand for the belief.", at_least=8, at_most=4096)
@@ -35,6 +37,7 @@ class InformationSearch(BatchPlanner):
         self._models, self._scales = BelievedModels(problem), dict[tuple[int, ...], _Scales]()
         self._targets = np.tile(problem.flight.start, (len(rngs), 1, 1))
         self._directions, self._formed = np.zeros_like(self._targets), np.zeros(len(rngs), dtype=bool)
+        self._thresholds = np.zeros(self._targets.shape[:2])
 
     def waypoints(self, belief: Belief, team: Team) -> Array:
         keys = self._models.keys(belief)
@@ -45,14 +48,21 @@ class InformationSearch(BatchPlanner):
         spread = np.sqrt(np.abs(np.einsum("tdd->t", belief.covariance)))
         # Breaking up takes a wider belief than forming does, so that the team does not dither.
         ready = spread < self.narrow * radius * np.where(self._formed, 1.5, 1)
-        for row in np.flatnonzero(ready & ~self._formed).tolist():
+        for row in np.flatnonzero(ready & ~self._formed & team.active).tolist():
             self._directions[row] = _nearest_slots(team.position[row] - belief.mean[row], radius[row])
         slots = belief.mean[:, None] + radius[:, None, None] * self._directions
         self._formed = ready & self._area.contains(slots).all(axis=1)
         self._targets[self._formed] = slots[self._formed]
-        for row in np.flatnonzero(~self._formed).tolist():
+        for key in set(keys) if self.problem.threshold_range else ():
+            rows = np.array([own == key for own in keys])
+            sensors = Sensors(team.position[rows], time=team.time)
+            self._thresholds[rows] = self._scales[key].tuner.for_source(belief.mean[rows, None], sensors)
+        for row in np.flatnonzero(~self._formed & team.active).tolist():
             self._search(row, belief[row], team, self._scales[keys[row]], spread[row])
         return self._pilot.waypoints(team.position, self._targets)
+
+    def thresholds(self, belief: Belief, team: Team) -> Array | None:
+        return self._thresholds.copy() if self.problem.threshold_range else None
 
     def _search(self, row: int, belief: Belief, team: Team, scales: "_Scales", spread: float) -> None:
         rng, position, targets = self.rngs[row], team.position[row], self._targets[row]
@@ -62,8 +72,15 @@ class InformationSearch(BatchPlanner):
         nudges = rng.standard_normal((_NUDGES, *targets.shape)) * (spread * 0.4 ** np.arange(_NUDGES))[:, None, None]
         candidates = self._area.clip(np.concatenate([targets, position, vantage, *(targets + nudges)]))
         distance = np.sqrt(((candidates - position[:, None]) ** 2).sum(axis=-1))
-        probability = scales.probability(sources, candidates, team.time)
-        targets[:] = candidates[share_out(probability, sources, distance / self._pilot.metres_per_round, self.patience)]
+        sensors = Sensors(candidates, time=team.time)
+        if self.problem.threshold_range:
+            thresholds = scales.tuner.for_sources(sources, sensors)
+            sensors, self._thresholds[row] = (
+                sensors.replace(threshold=thresholds),
+                thresholds[team.size : 2 * team.size],
+            )
+        chances = scales.chances(sources, sensors)
+        targets[:] = candidates[share_out(chances, sources, distance / self._pilot.metres_per_round, self.patience)]
 
 
 class _Scales:
@@ -71,25 +88,36 @@ class _Scales:
 
     def __init__(self, problem: Problem, model: DetectionModel, team: Team) -> None:
         self._model, self._likelihood = model, Likelihood(problem, model)
-        size = float(np.linalg.norm(problem.area.size))
-        has_formation = isinstance(model, RangeModel) and team.size > problem.dimension
-        self.radius = d_optimal_radius(model, size / 1e4, size / 2) if has_formation else 0.0
+        self._levels = np.arange(1, len(problem.levels) + 1) if problem.levels else None
+        size, source, settings = float(np.linalg.norm(problem.area.size)), problem.prior.mean, problem.thresholds
+        self.radius, radii = 0.0, (size / 1e4, size / 2)
+        if isinstance(model, RangeModel) and team.size > problem.dimension:
+            threshold = d_optimal_threshold(model, settings, *radii) if settings else None
+            self.radius = d_optimal_radius(model, *radii, threshold)
         offsets = size * _offsets_at_all_scales(problem.dimension)
-        information = fisher_information(
-            model, problem.prior.mean, Sensors(problem.prior.mean + offsets, time=team.time)
-        )
+        sensors = Sensors(source + offsets, time=team.time)
+        if settings:
+            self.tuner = Tuner(model, settings, model.signal(source, sensors[::8]))
+            sensors = sensors.replace(threshold=self.tuner.for_source(source, sensors))
+        information = fisher_information(model, source, sensors)
         # Times the distance, so that near and far places compete on the belief's own scale.
         worth = np.sqrt(np.einsum("ndd->n", information)) * np.linalg.norm(offsets, axis=1)
         running = np.cumsum(worth + 1e-300)
         self.offsets = offsets[running.searchsorted((np.arange(_OFFSETS) + 0.5) / _OFFSETS * running[-1])]
 
-    def probability(self, sources: Array, places: Array, time: float) -> Array:
-        """The chance of a detection (places, sources)."""
+    def chances(self, sources: Array, sensors: Sensors) -> Array:
+        """The chance (sensors, outcomes, sources) of a detection, or of each level but the lowest."""
         if self._likelihood.compiled:
-            chance = np.exp(self._likelihood.each(sources, Readings(places[None], True))[0])
+            levels = self._levels
+            asked = sensors if levels is None else sensors[np.arange(len(sensors)).repeat(len(levels))]
+            level = None if levels is None else np.tile(levels, len(sensors))
+            readings = Readings(asked.position[None], True, level=level, threshold=asked.threshold)
+            chance = np.exp(self._likelihood.each(sources, readings)[0])
+        elif self._levels is None:
+            chance = self._model.probability(sources, sensors[:, None])
         else:
-            chance = self._model.probability(sources, Sensors(places[:, None], time=time))
-        return np.asarray(np.clip(chance, 0, 1))
+            chance = np.exp(self._model.log_outcomes(sources, sensors[:, None])[1:]).swapaxes(0, 1)
+        return np.ascontiguousarray(np.clip(chance, 0, 1).reshape(len(sensors), -1, len(sources)))
 
 
 @cache
