@@ -80,6 +80,19 @@ def test_a_world_of_under_60_lines_is_installed_checked_swept_and_ranked_by_its_
     assert rows[1]["rms_error"] < rows[0]["rms_error"], "by error, the order would differ"
 
 
+def test_a_new_fusion_rule_is_installed_checked_swept_and_ranked(user):
+    user.run("binloc", "new-plugin", "my_rule", "--kind", "fusion")
+    user.install("./my_rule")
+    assert "fusion my_rule keeps the contracts" in user.run("binloc", "check", "my_rule").stdout
+    assert "2 passed" in user.run("python", "-m", "pytest", "my_rule").stdout
+    assert "binloc run scenario=no_centre fusion=my_rule" in (user.folder / "my_rule/README.md").read_text()
+
+    user.run("binloc", "run", "-m", "scenario=no_centre", "fusion=none,my_rule", "trials=10")
+    mine, alone = user.leaderboard()
+    assert (mine["fusion"], alone["fusion"], mine["failed_share"]) == ("my_rule", "none", 0)
+    assert mine["bytes_sent"] > alone["bytes_sent"] == 0
+
+
 def test_a_new_plugin_gives_the_same_numbers_in_launcher_workers(user):
     user.run("binloc", "new-plugin", "mine")
     user.install("./mine")

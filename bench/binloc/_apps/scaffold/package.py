@@ -13,7 +13,7 @@ from binloc._core.registry.registry import hook_name, registry, require_plain_na
 # On a command line these are values, not names.
 _RESERVED = ("none", "null", "true", "false", "inf", "nan")
 # The kinds that the usual test, that the source is found, would say nothing about.
-_OWN_TESTS = {"world": "test_world"}
+_OWN_TESTS = {"world": "test_world", "fusion": "test_fusion"}
 
 
 def write_package(name: str, kind: str) -> Path:
@@ -32,7 +32,7 @@ def write_package(name: str, kind: str) -> Path:
     fields = {
         "name": name,
         "kind": kind,
-        "key": config_key(kind),
+        "overrides": overrides(kind, name),
         "hook": hook_name(kind),
         "module": module,
         "distribution": module.replace("_", "-"),
@@ -53,6 +53,11 @@ def write_package(name: str, kind: str) -> Path:
 def config_key(kind: str) -> str:
     """A world is played as the scenario of its own name."""
     return "scenario" if kind == "world" else kind
+
+
+def overrides(kind: str, name: str) -> str:
+    """What `binloc run` needs to use the plugin. A fusion rule is idle where the team has a centre."""
+    return f"{'scenario=no_centre ' if kind == 'fusion' else ''}{config_key(kind)}={name}"
 
 
 def _filled(template: str, fields: dict[str, str]) -> str:
