@@ -32,8 +32,10 @@ class BayesianDOptimal(BatchPlanner):
 
     def waypoints(self, belief: Belief, team: Team) -> Array:
         if self._round % max(1, self.horizon // 2) == 0:
-            for row, key in enumerate(self._models.keys(belief)):
-                self._targets[row] = self._plan(belief[row], self._models[key], self._reachable(row, team), team.time)
+            keys = self._models.keys(belief)
+            for row in np.flatnonzero(team.active).tolist():
+                places = self._reachable(row, team)
+                self._targets[row] = self._plan(belief[row], self._models[keys[row]], places, team.time)
         self._round += 1
         return self._pilot.waypoints(team.position, self._targets)
 
