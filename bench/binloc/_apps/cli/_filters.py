@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections import defaultdict
 
-_NAMED = ("scenario", "estimator", "planner", "experiment", "trials", "seed")
+_NAMED = ("scenario", "estimator", "planner", "fusion", "label", "experiment", "trials", "seed")
 
 
 def add_filters(parser: ArgumentParser) -> None:
+    parser.add_argument("--experiment-name", metavar="NAME", help="the MLflow experiment that holds the runs")
     group = parser.add_argument_group("filters", "Repeat one to allow several values. Runs are ranked after filtering.")
     for key in _NAMED:
-        group.add_argument(f"--{key}", action="append", default=[], metavar="N" if key in _NAMED[4:] else "NAME")
+        group.add_argument(f"--{key}", action="append", default=[], metavar="N" if key in _NAMED[-2:] else "NAME")
     group.add_argument(
         "--where",
         action="append",

@@ -2,50 +2,88 @@
 
 import shutil
 import sys
-from argparse import ArgumentParser
-from collections.abc import Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from binloc._apps.cli._filters import add_filters, wanted_values, whole_number
 from binloc._apps.tracking.store import Store
-from binloc._results.boards import layouts, records, tables
+from binloc._core.contracts import BinlocError
+from binloc._results.boards import layouts, matrix, notes, records, tables
 from binloc._results.boards.across import compare_across
 from binloc._results.boards.boards import Board, build_boards
 from binloc._results.boards.selection import Selection
 
 _PIPED_WIDTH, _NARROWEST = 120, 60
+_FOR_PROGRAMS = {"csv": records.as_csv, "json": records.as_json}
 
 
 def main(argv: Sequence[str]) -> int:
-    parser = ArgumentParser(
-        "binloc leaderboard", description="Rank the stored runs by their scenario's metric, over all trials."
-    )
-    parser.add_argument("--format", choices=["table", "markdown", "csv", "json", "latex"], default="table")
-    parser.add_argument("--across", action="store_true", help="only the view across scenarios")
-    parser.add_argument("--top", type=partial(whole_number, least=1), metavar="N", help="the best N rows of each board")
-    add_filters(parser)
-    arguments = parser.parse_args(argv)
-    boards = build_boards(Store.open(create=False), Selection(wanted_values(arguments)))
-    render = _for_programs if arguments.format in ("csv", "json") else _for_people
-    text = render(boards, arguments.format, arguments.across, arguments.top)
+    arguments = _parse(argv)
+    store = Store.open(create=False, experiment_name=arguments.experiment_name)
+    boards = build_boards(store, Selection(wanted_values(arguments)))
+    for_programs = arguments.format in _FOR_PROGRAMS
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding))
+    for text in _for_programs(store, boards, arguments) if for_programs else [_for_people(boards, arguments), "\n"]:
+        sys.stdout.write(text.encode(encoding, "replace").decode(encoding))
     return 0
 
 
-def _for_programs(boards: Sequence[Board], form: str, across: bool, top: int | None) -> str:
+def _parse(argv: Sequence[str]) -> Namespace:
+    parser = ArgumentParser(
+        "binloc leaderboard", description="Rank the stored runs by their scenario's metric, over all trials."
+    )
+    add = parser.add_argument
+    add("--format", choices=["table", "markdown", "csv", "json", "latex"], help="default: table")
+    add("--across", action="store_true", help="only the view across scenarios")
+    add("--matrix", action="store_true", help="estimators down and planners across")
+    add("--per-trial", action="store_true", help="a line for each trial of each row, as csv (default) or json")
+    add("--columns", metavar="A,B", help="only these, named as in the csv; 'interval' gives the limits")
+    add("--top", type=partial(whole_number, least=1), metavar="N", help="the best N rows of each board")
+    add_filters(parser)
+    arguments = parser.parse_args(argv)
+    arguments.format = arguments.format or ("csv" if arguments.per_trial else "table")
+    arguments.columns = [] if arguments.columns is None else [key.strip() for key in arguments.columns.split(",")]
+    if arguments.per_trial and (arguments.across or arguments.matrix or arguments.format not in _FOR_PROGRAMS):
+        raise BinlocError("--per-trial writes csv or json, and goes with neither --across nor --matrix.")
+    if arguments.matrix and (arguments.columns or arguments.format in _FOR_PROGRAMS):
+        raise BinlocError("--matrix writes a table, markdown or latex, and its columns are the planners.")
+    return arguments
+
+
+def _for_programs(store: Store, boards: Sequence[Board], arguments: Namespace) -> Iterator[str]:
+    rows: Iterable[records.Record]
+    if arguments.per_trial:
+        keys = records.keys_of(records.trial_records(store, boards, arguments.top, most=1))
+        rows = records.trial_records(store, boards, arguments.top)
+    else:
+        rows = _records(boards, arguments)
+        keys = records.keys_of(rows)
+    keys = records.chosen_keys(arguments.columns, keys) or keys
     for board in boards:
-        for note in tables.cautions(board, board.rows[:top]):
+        for note in notes.cautions(board, board.rows[: arguments.top]):
             print(f"{board.label}: {note}", file=sys.stderr)
-    rows = records.across_records(compare_across(boards), top) if across else records.board_records(boards, top)
-    return records.as_json(rows) if form == "json" else records.as_csv(rows)
+    return _FOR_PROGRAMS[arguments.format](rows, keys)
 
 
-def _for_people(boards: Sequence[Board], form: str, only_across: bool, top: int | None) -> str:
-    shown = [] if only_across else [tables.board_table(board, top) for board in boards]
-    if only_across or len({board.label for board in boards}) > 1:
-        shown.append(tables.across_table(compare_across(boards), top))
-    if form == "table":
+def _records(boards: Sequence[Board], arguments: Namespace) -> list[records.Record]:
+    if arguments.across:
+        return records.across_records(compare_across(boards), arguments.top)
+    return records.board_records(boards, arguments.top)
+
+
+def _for_people(boards: Sequence[Board], arguments: Namespace) -> str:
+    top, keys = arguments.top, arguments.columns
+    if keys:
+        records.chosen_keys(keys, records.keys_of(_records(boards, arguments)))
+    shown = [
+        matrix.board_matrix(board, top) if arguments.matrix else tables.board_table(board, top, keys)
+        for board in ([] if arguments.across else boards)
+    ]
+    if arguments.across or (len({board.label for board in boards}) > 1 and not keys):
+        across = compare_across(boards)
+        shown.append(matrix.across_matrix(across, top) if arguments.matrix else tables.across_table(across, top, keys))
+    if arguments.format == "table":
         width = max(_NARROWEST, shutil.get_terminal_size((_PIPED_WIDTH, 0)).columns)
         return "\n\n\n".join(layouts.as_text(table, width) for table in shown)
-    return "\n\n".join(map(layouts.as_latex if form == "latex" else layouts.as_markdown, shown))
+    return "\n\n".join(map(layouts.as_latex if arguments.format == "latex" else layouts.as_markdown, shown))

@@ -1,5 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
+import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +10,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -19,6 +22,7 @@ BLUE, SKY, GREEN, ORANGE, RED = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D5
 SERIES = (RED, ORANGE, GREEN, SKY, BLUE)
 SOURCE: dict[str, Any] = {"marker": "*", "markersize": 10, "color": "gold", "markeredgecolor": "black", "linestyle": ""}
 PAGE_INCHES = 7.2
+_LEGEND_LINE_INCHES, _LEGEND_CHARACTERS_PER_INCH = 0.15, 17
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -67,6 +71,34 @@ def map_axes(axes: Axes, area: Box) -> None:
     axes.set(xlim=(area.low[0], area.high[0]), ylim=(area.low[1], area.high[1]), xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal")
     axes.spines[:].set_visible(True)
+
+
+def add_legend(figure: Figure) -> None:
+    """One for all its axes, beneath them. The figure grows to hold it."""
+    # Not get_legend_handles_labels(), which leaves out a user's label that starts with an underscore.
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    lines = {label: line for label, line in lines.items() if not label.startswith("_child")}
+    width, height = figure.get_size_inches()
+    characters = int(width * _LEGEND_CHARACTERS_PER_INCH)
+    columns = 2 if max(map(len, lines), default=0) <= characters / 2 else 1
+    labels = [textwrap.fill(label, characters) for label in lines]
+    rows = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
+    figure.set_size_inches(width, height + _LEGEND_LINE_INCHES * rows)
+    figure.legend(lines.values(), labels, loc="outside lower center", ncols=columns, columnspacing=1)
+
+
+def log_scale(axes: Axes, which: str, least: float = 0.0) -> None:
+    """With plain numbers for ticks. An axis with nothing above zero stays linear."""
+    axis: Axis = getattr(axes, f"{which}axis")
+    if not axis.get_data_interval()[1] > 0:
+        return
+    axes.set(**{f"{which}scale": "log"})
+    axes.autoscale(axis="x" if which == "x" else "y")
+    if least > 0:
+        axes.set(**{f"{which}lim": (max(least, axis.get_view_interval()[0]), None)})
+    low, high = axis.get_view_interval()
+    decades = math.log10(high / low)
+    plain_log_ticks(axis, (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.5, 2, 3, 4, 5, 7))
 
 
 def plain_log_ticks(axis: Any, steps: tuple[float, ...] = (1,)) -> None:

@@ -1,127 +1,127 @@
 """The charts of a board. Each draws on given axes, so that the page and the exported figures agree."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 
-from binloc._apps.figures.style import plain_log_ticks
-from binloc._apps.report.series import Series
+from binloc._apps.figures.style import log_scale
+from binloc._apps.report.sections import Section, Series
 from binloc._core.contracts import Array
-from binloc._results.boards.boards import Board
+from binloc._results.boards.boards import Row
+from binloc._results.boards.labels import metric_words
 from binloc._results.bounds import scenario_bound
 
 _DISTRIBUTION_POINTS = 150
+_BOUND: dict[str, Any] = {"color": "black", "linewidth": 0.8, "label": "lower bound"}
 
 
 @dataclass(frozen=True)
 class Chart:
     name: str
     caption: str
-    draw: Callable[[Axes, Board, Sequence[Series]], None]
+    draw: Callable[[Axes, Section], None]
 
 
-def _draw_rms_error(axes: Axes, board: Board, drawn: Sequence[Series]) -> None:
-    for series in drawn:
-        _curve(axes, series, series.rms_error)
-    if (bound := scenario_bound(board.scenario, drawn[0].readings)) is not None:
-        axes.plot(drawn[0].readings, bound, color="black", linewidth=0.8, label="lower bound", gid="bound")
-    axes.set(xlabel="Readings", ylabel="RMS error (m)", xlim=(0, drawn[0].readings[-1]))
-    _log_scale(axes, "y")
+def charts_of(section: Section) -> list[Chart]:
+    """Those of the metric that ranks come first."""
+    board = section.board
+    words, error = board.ranking.words, metric_words(board.error_metric).removesuffix(" (m)")
+    bounded = " The black line is the lower bound." if board.bound > 0 else ""
+    ratio = Chart("bound-ratio", "RMS error as a multiple of the lower bound, with 95 % bands.", _draw_bound_ratio)
+    curves = [
+        Chart("rms-error", f"{error} over all trials, with pointwise 95 % bands.{bounded}", _draw_rms_error),
+        *([ratio] if bounded else []),
+    ]
+    spread = "the error. Right of the grey line, a trial is lost." if board.ranking.is_error else f"the {words}."
+    pareto = (
+        f"The {words} and its 95 % interval against CPU time. The line is the Pareto front: nothing is both faster "
+        "and better than a ringed row. Numbers are ranks."
+    )
+    ranked = [
+        Chart("errors", f"Distribution over the trials of {spread}", _draw_distribution),
+        Chart("runtime", pareto, _draw_pareto),
+    ]
+    entropy = Chart(
+        "entropy", "Mean entropy of the belief, with pointwise 95 % bands. It ranks nothing.", _draw_entropy
+    )
+    charts = [*curves, *ranked] if board.error_metric == board.ranking.metric else [*ranked, *curves]
+    return [*charts, entropy] if section.series else []
 
 
-def _draw_bound_ratio(axes: Axes, board: Board, drawn: Sequence[Series]) -> None:
-    bound = scenario_bound(board.scenario, drawn[0].readings)
-    for series in drawn:
-        _curve(axes, series, series.rms_error / bound)
-    axes.axhline(1, color="black", linewidth=0.8, label="lower bound")
-    axes.set(xlabel="Readings", ylabel="RMS error / lower bound", xlim=(0, drawn[0].readings[-1]))
-    _log_scale(axes, "y")
+def _draw_rms_error(axes: Axes, section: Section) -> None:
+    readings = _curves(axes, section, lambda series: series.rms_error, metric_words(section.board.error_metric))
+    if (bound := scenario_bound(section.board.scenario, readings)) is not None:
+        axes.plot(readings, bound, gid="bound", **_BOUND)
+    log_scale(axes, "y")
 
 
-def _draw_entropy(axes: Axes, board: Board, drawn: Sequence[Series]) -> None:
-    for series in drawn:
-        _curve(axes, series, series.entropy)
-    axes.set(xlabel="Readings", ylabel="Entropy (nats)", xlim=(0, drawn[0].readings[-1]), ylim=(0, None))
+def _draw_bound_ratio(axes: Axes, section: Section) -> None:
+    bound = scenario_bound(section.board.scenario, section.series[0].readings)
+    _curves(axes, section, lambda series: series.rms_error / bound, "RMS error / lower bound")
+    axes.axhline(1, **_BOUND)
+    log_scale(axes, "y")
 
 
-def _draw_errors(axes: Axes, board: Board, drawn: Sequence[Series]) -> None:
-    count = board.trials
+def _draw_entropy(axes: Axes, section: Section) -> None:
+    _curves(axes, section, lambda series: series.entropy, metric_words("entropy"))
+    axes.set_ylim(0, None)
+
+
+def _draw_distribution(axes: Axes, section: Section) -> None:
+    count, ranking = section.board.trials, section.board.ranking
     # Even steps show the bulk; geometric ones keep every trial of the tail.
     steps = [space(1, count, _DISTRIBUTION_POINTS) for space in (np.linspace, np.geomspace)]
     at_least = np.unique(np.round(np.concatenate(steps)).astype(int))[::-1]
-    for series in drawn:
-        shape: dict[str, Any] = {"drawstyle": "steps-pre", "marker": "o" if count == 1 else ""}
-        axes.plot(series.scores[count - at_least], 100 * at_least / count, **shape, **_line(series))
-    if board.ranking.is_error:
-        axes.axvline(drawn[0].lost_limit, color="0.35", linewidth=0.8, label="lost limit")
-    axes.set(xlabel=_axis_label(board, "Error (m)"), ylabel="Trials with at least this (%)")
-    _log_scale(axes, "y")
-    _log_scale(axes, "x", least=min(float(np.quantile(series.scores, 0.1)) for series in drawn))
+    shape: dict[str, Any] = {"drawstyle": "steps-pre", "marker": "o" if count == 1 else ""}
+    for series in section.series:
+        line = section.styles[series.row].line
+        axes.plot(series.scores[count - at_least], 100 * at_least / count, gid=_gid(series.row), **shape, **line)
+    if ranking.is_error:
+        axes.axvline(section.series[0].lost_limit, color="0.35", linewidth=0.8, label="lost limit")
+    axes.set_xlabel("Error (m)" if ranking.is_error else metric_words(ranking.metric))
+    axes.set_ylabel("Trials with at least this (%)")
+    log_scale(axes, "y")
+    if all(series.scores[0] >= 0 for series in section.series):
+        log_scale(axes, "x", least=min(float(np.quantile(series.scores, 0.1)) for series in section.series))
 
 
-def _draw_runtime(axes: Axes, board: Board, drawn: Sequence[Series]) -> None:
-    for series in drawn:
-        row, colour, gid = series.row, series.style.colour, series_id(series)
-        point = (1000 * row.metric("runtime_seconds") / board.trials, row.value)
-        axes.plot([point[0]] * 2, row.interval, color=colour, linewidth=0.9, alpha=0.7, gid=f"{gid}-interval")
-        axes.plot(*point, series.style.marker, color=colour, markersize=4.5, label=series.label, gid=gid)
-        axes.annotate(
-            str(row.rank), point, (4, 2), textcoords="offset points", color=colour, size="small", gid=f"{gid}-rank"
-        )
-    axes.set(xlabel="CPU time per trial (ms)", ylabel=_axis_label(board, "RMS error (m)"), xmargin=0.1)
-    _log_scale(axes, "x")
-    _log_scale(axes, "y")
+def _draw_pareto(axes: Axes, section: Section) -> None:
+    """Every row is a point. Those on the front, and those with curves, have their own colour."""
+    board, named = section.board, {*section.board.front, *(series.row for series in section.series)}
+    points = {
+        row: (1000 * row.metric("runtime_seconds") / board.trials, row.value) for row in board.rows if row.has_value
+    }
+    for row, point in points.items():
+        if row in named:
+            style, gid = section.styles[row], _gid(row)
+            axes.plot([point[0]] * 2, row.interval, color=style.colour, linewidth=0.9, alpha=0.7, gid=f"{gid}-interval")
+            axes.plot(*point, style.marker, color=style.colour, markersize=4.5, label=style.label, gid=gid)
+    if others := [point for row, point in points.items() if row not in named]:
+        axes.plot(*np.transpose(others), ".", color="0.7", markersize=4, zorder=1, label="other rows")
+    front = np.reshape([points[row] for row in board.front], (-1, 2)).T
+    rings: dict[str, Any] = {"marker": "o", "markersize": 9, "fillstyle": "none", "linewidth": 0.7, "zorder": 1}
+    axes.plot(*front, color="black", drawstyle="steps-post", label="Pareto front", **rings)
+    for row in board.front:
+        axes.annotate(str(row.rank), points[row], (-4, -4), textcoords="offset points", ha="right", va="top", size=7)
+    axes.set(xlabel="CPU time per trial (ms)", ylabel=metric_words(board.ranking.metric), xmargin=0.1, ymargin=0.1)
+    log_scale(axes, "x")
+    if board.rows[0].value >= 0:
+        log_scale(axes, "y")
 
 
-def charts_of(board: Board) -> list[Chart]:
-    bounded = " The black line is the lower bound." if board.bound > 0 else ""
-    words = board.ranking.words
-    spread = "the error. Right of the grey line, a trial is lost." if board.ranking.is_error else f"the {words}."
-    ratio = Chart("bound-ratio", "RMS error as a multiple of the lower bound, with 95 % bands.", _draw_bound_ratio)
-    return [
-        Chart("rms-error", f"RMS error over all trials, with pointwise 95 % bands.{bounded}", _draw_rms_error),
-        *([ratio] if bounded else []),
-        Chart("entropy", "Mean entropy of the belief, with pointwise 95 % bands. It ranks nothing.", _draw_entropy),
-        Chart("errors", f"Distribution over the trials of {spread}", _draw_errors),
-        Chart("runtime", f"The {words} and its 95 % interval against CPU time. Numbers are ranks.", _draw_runtime),
-    ]
+def _curves(axes: Axes, section: Section, values: Callable[[Series], Array], words: str) -> Array:
+    """Draw each series with its band, and give the readings at which they have points."""
+    readings = section.series[0].readings
+    for series in section.series:
+        (middle, low, high), style, gid = values(series), section.styles[series.row], _gid(series.row)
+        axes.fill_between(series.readings, low, high, color=style.colour, alpha=0.11, linewidth=0, gid=f"{gid}-band")
+        axes.plot(series.readings, middle, marker="o" if len(middle) == 1 else "", gid=gid, **style.line)
+    axes.set(xlabel="Readings", ylabel=words, xlim=(0, readings[-1]))
+    return readings
 
 
-def _axis_label(board: Board, for_errors: str) -> str:
-    return for_errors if board.ranking.is_error else board.ranking.words.capitalize()
-
-
-def series_id(series: Series) -> str:
-    return f"run-{series.row.run.run_id}"
-
-
-def _line(series: Series) -> dict[str, Any]:
-    style = series.style
-    dashes = (0, style.dashes) if style.dashes else "-"
-    return {"color": style.colour, "linestyle": dashes, "label": series.label, "gid": series_id(series)}
-
-
-def _curve(axes: Axes, series: Series, values: Array) -> None:
-    middle, low, high = values
-    gid = f"{series_id(series)}-band"
-    axes.fill_between(series.readings, low, high, color=series.style.colour, alpha=0.11, linewidth=0, gid=gid)
-    axes.plot(series.readings, middle, marker="o" if len(middle) == 1 else "", **_line(series))
-
-
-def _log_scale(axes: Axes, which: str, least: float = 0.0) -> None:
-    """With plain numbers for ticks. An axis with nothing above zero stays linear."""
-    axis: Axis = getattr(axes, f"{which}axis")
-    if not axis.get_data_interval()[1] > 0:
-        return
-    axes.set(**{f"{which}scale": "log"})
-    axes.autoscale(axis="x" if which == "x" else "y")
-    if least > 0:
-        axes.set(**{f"{which}lim": (max(least, axis.get_view_interval()[0]), None)})
-    low, high = axis.get_view_interval()
-    decades = math.log10(high / low)
-    plain_log_ticks(axis, (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.5, 2, 3, 4, 5, 7))
+def _gid(row: Row) -> str:
+    return f"run-{row.run.run_id}"

@@ -13,29 +13,31 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from binloc._apps.figures.playback import BINS, Playback, views
+from binloc._apps.report.against import Against
 from binloc._apps.report.charts import charts_of
-from binloc._apps.report.figures import chart_svg
-from binloc._apps.report.replay import BINS, Playback, views
+from binloc._apps.report.figures import against_svg, chart_svg
 from binloc._apps.report.sections import Section
 from binloc._core.contracts import Array
 from binloc._core.version import __version__
 from binloc._results.boards.across import compare_across
 from binloc._results.boards.boards import Board
-from binloc._results.boards.tables import across_table, board_table
+from binloc._results.boards.matrix import across_matrix, board_matrix
+from binloc._results.boards.tables import Table, across_table, board_table
 
 _SHADE_LEVELS = 31
 
 
-def render_page(sections: Sequence[Section]) -> str:
+def render_page(sections: Sequence[Section], against: Against | None = None) -> str:
     boards = [section.board for section in sections]
     script = _asset("page.js") + _asset("replay.js")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"packed": _packed, "sort_key": _sort_key}
     return environment.from_string(_asset("page.html")).render(
-        sections=[
-            {**vars(section), "table": board_table(section.board), "charts": _charts(section)} for section in sections
-        ],
-        across=across_table(compare_across(boards)) if len({board.label for board in boards}) > 1 else None,
+        sections=list(map(_board_parts, sections)),
+        across=_across_parts(boards) if len({board.label for board in boards}) > 1 else None,
+        against=against and {"title": f"{against.metric} against {against.key}", "svg": against_svg(against)},
+        ranked_by=" or ".join(dict.fromkeys(board.ranking.words for board in boards)),
         runs=sum(len(board.rows) for board in boards),
         versions=_versions(boards),
         version=__version__,
@@ -49,12 +51,20 @@ def _asset(name: str) -> str:
     return (files("binloc._apps.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _charts(section: Section) -> list[dict[str, str]]:
-    board, drawn = section.board, section.series
-    return [
-        {"caption": chart.caption, "svg": chart_svg(chart, board, drawn, f"{section.slug}.{chart.name}")}
-        for chart in (charts_of(board) if drawn else ())
-    ]
+def _board_parts(section: Section) -> dict[str, Any]:
+    charts = [{"caption": chart.caption, "svg": chart_svg(chart, section)} for chart in charts_of(section)]
+    table, matrix = board_table(section.board), board_matrix(section.board)
+    return {**vars(section), "table": table, "matrix": _if_two_way(matrix), "charts": charts}
+
+
+def _across_parts(boards: Sequence[Board]) -> dict[str, Any]:
+    across = compare_across(boards)
+    return {"table": across_table(across), "matrix": _if_two_way(across_matrix(across))}
+
+
+def _if_two_way(matrix: Table) -> Table | None:
+    """With one estimator or one planner, it would only repeat the table."""
+    return matrix if matrix.keyed > 1 and len(matrix.columns[0].cells) > 1 else None
 
 
 def _versions(boards: Sequence[Board]) -> str:
@@ -82,21 +92,26 @@ def _packed(playback: Playback) -> str:
         "views": views(playback.area.dimension),
         "area": metres([playback.area.low, playback.area.high]),
         "extent": metres([playback.extent.low, playback.extent.high]),
-        "readings": metres(playback.readings.position),
-        "detected": playback.readings.detected.astype(int).tolist(),
+        "readings": metres(playback.readings),
+        "outcomes": list(playback.outcomes.items()),
+        "readingOutcomes": playback.reading_outcomes.tolist(),
         "readingRounds": playback.reading_rounds.tolist(),
         "tracks": metres(playback.tracks.swapaxes(0, 1)),
         "trackRounds": playback.track_rounds.tolist(),
         "moments": [
             {
                 "round": moment.round,
-                "readings": moment.readings,
-                "error": float(f"{np.linalg.norm(moment.estimate - moment.source):.3g}"),
-                "source": metres(moment.source),
-                "estimate": metres(moment.estimate),
+                "caption": moment.caption,
+                "sources": metres(moment.sources),
+                "estimates": metres(moment.estimates),
                 "agents": metres(moment.agents),
-                "window": metres([moment.window.low, moment.window.high]),
-                "shades": np.round(_SHADE_LEVELS * moment.shades).astype(int).reshape(-1, BINS**2).tolist(),
+                "clouds": [
+                    {
+                        "window": metres([window.low, window.high]),
+                        "shades": np.round(_SHADE_LEVELS * shades).astype(int).reshape(-1, BINS**2).tolist(),
+                    }
+                    for window, shades in moment.clouds
+                ],
             }
             for moment in playback.moments
         ],

@@ -1,20 +1,50 @@
 """Gathers what the report shows of each board, within limits that keep the page small."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from binloc._apps.report.charts import charts_of
-from binloc._apps.report.figures import export_chart, export_replay
-from binloc._apps.report.replay import Playback, play
-from binloc._apps.report.series import MAX_SERIES, Series, styles
+import numpy as np
+
+from binloc._apps.figures.playback import Playback
+from binloc._apps.report.replay import play
+from binloc._apps.report.styles import Style
 from binloc._apps.tracking.store import Store
-from binloc._core.contracts import BinlocError
+from binloc._core.contracts import Array, BinlocError
 from binloc._results.boards.boards import Board, Row
 from binloc._results.boards.labels import without_folders
+from binloc._results.boards.statistics import intervals
+from binloc._results.result import Result
 
-MAX_DRAWN_BOARDS = 30
+MAX_DRAWN_BOARDS, MAX_SERIES = 30, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`rms_error` and `entropy` are (3, readings): the curve, then the limits of its pointwise 95 % band.
+
+    `scores` are the trials' values of the metric that ranks, in rising order.
+    """
+
+    row: Row
+    readings: Array
+    rms_error: Array
+    entropy: Array
+    scores: Array
+    lost_limit: float
+
+    @classmethod
+    def of_result(cls, row: Row, result: Result) -> "Series":
+        curves, trials = result.curves, result.trials
+        return cls(
+            row,
+            result.readings,
+            rms_error=np.vstack([curves["rms_error"], intervals(trials["error_curve"], 2, result.cases)]),
+            entropy=np.vstack([curves["entropy"], intervals(trials["entropy_curve"], 1, result.cases)]),
+            scores=np.sort(row.run.ranking.scores(result)),
+            lost_limit=result.lost_limit,
+        )
 
 
 @dataclass(eq=False)
@@ -23,18 +53,21 @@ class Section:
 
     board: Board
     slug: str
+    styles: dict[Row, Style]
     series: list[Series] = field(default_factory=list)
     replays: dict[Row, Playback | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
-def gather(store: Store, boards: Sequence[Board], trial: int | None, replays: int) -> Iterator[Section]:
+def gather(
+    store: Store, boards: Sequence[Board], styles: Mapping[str, Style], trial: int | None, replays: int
+) -> Iterator[Section]:
     """The boards with most rows are drawn, and the replays go to their rows in order of rank."""
     drawn = sorted(boards, key=lambda board: -len(board.rows))[:MAX_DRAWN_BOARDS]
     in_turn = [board.rows[place] for place in range(MAX_SERIES) for board in drawn if place < len(board.rows)]
     played = set(in_turn[:replays])
     for board, slug in zip(boards, _slugs(boards), strict=True):
-        section = Section(board, slug)
+        section = Section(board, slug, {row: styles[row.run.run_id] for row in board.rows})
         if board in drawn:
             _fill(section, store, played, trial)
         else:
@@ -42,39 +75,35 @@ def gather(store: Store, boards: Sequence[Board], trial: int | None, replays: in
         yield section
 
 
-def export(section: Section, folder: Path) -> Iterator[tuple[list[Path], list[Row]]]:
-    """Write each figure, and give its files with the rows that it shows."""
-    rows = [series.row for series in section.series]
-    for chart in charts_of(section.board) if rows else ():
-        yield export_chart(chart, section.board, section.series, folder / f"{section.slug}.{chart.name}"), rows
-    for row, playback in section.replays.items():
-        if isinstance(playback, Playback):
-            name = f"{section.slug}.replay-{section.board.rows.index(row) + 1}-trial-{playback.trial}"
-            yield export_replay(playback, folder / name), [row]
-
-
 def _fill(section: Section, store: Store, played: set[Row], trial: int | None) -> None:
-    for row, style in styles(section.board).items():
+    for row in section.board.rows[:MAX_SERIES]:
         try:
+            if not row.has_value:
+                raise BinlocError(str(row.problem))
             result, config = store.result(row.run), store.record(row.run).config
         except BinlocError as error:
             section.notes.append(f"{row.label} is not drawn: {without_folders(str(error))}")
             continue
-        section.series.append(Series.of_result(row, style, result))
+        section.series.append(Series.of_result(row, result))
         if row in played:
             try:
                 section.replays[row] = play(result, config, trial)
             except BinlocError as error:
                 section.replays[row] = str(error)
     if (count := len(section.board.rows)) > MAX_SERIES:
-        section.notes.append(f"The best {MAX_SERIES} of {count:,} are drawn. Choose others with a filter.")
+        section.notes.append(f"The best {MAX_SERIES} of {count:,} have curves. Choose others with a filter.")
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:80].strip("-")
 
 
 def _slugs(boards: Sequence[Board]) -> list[str]:
     """Safe as file names, and distinct also where case is ignored."""
     slugs: dict[str, None] = {}
+    namesakes = Counter(board.name for board in boards)
     for board in boards:
-        stem = re.sub(r"[^a-z0-9_]+", "-", board.label.lower())[:80].strip("-") or "scenario"
+        stem = file_name(board.label if namesakes[board.name] > 1 else board.name) or "scenario"
         slug, number = stem, 1
         while slug in slugs:
             number += 1

@@ -1,56 +1,51 @@
 """Groups runs that faced the same trials into boards, and ranks each board."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from binloc._core.contracts import Array, BinlocError
 from binloc._results.boards import statistics
-from binloc._results.boards.labels import (
-    ROLES,
-    assignments,
-    differences,
-    flattened,
-    identity,
-    option_differences,
-    plain,
-)
+from binloc._results.boards.entries import METHOD_ROLES, ROLES, Entry, tell_apart
+from binloc._results.boards.labels import assignments, identity, plain
 from binloc._results.boards.selection import Selection
 from binloc._results.boards.stored import Runs, Skipped, StoredRun
+from binloc._results.boards.variants import portable, variants
 from binloc._results.bounds import scenario_bound
 from binloc._results.result import Ranking
 
+Outcome = Literal["win", "tie", "loss", "undecided"]
 
-@dataclass(eq=False)
-class Row:
-    """The newest run of one configuration. Statistics stay NaN or None where its trials cannot be read.
+_LARGEST_SCORE = 1e100  # Sums of squares of anything larger could overflow.
 
-    options: those that differ from other rows'. earlier: older runs of the same configuration.
+
+@dataclass(eq=False, kw_only=True)
+class Row(Entry):
+    """The newest run of one configuration. Statistics stay NaN or None where its trials cannot be used.
+
+    earlier: older runs of the same configuration.
+    resampled: the metric that ranks, under each of the bootstrap's sets of weights.
     p_value: of the paired test against the leader, corrected.
+    tied: whether it is level with the leader, as the leader itself is. None where the trials do not say.
+    problem: what is wrong with the stored run.
     """
 
     run: StoredRun
     earlier: Sequence[StoredRun]
-    options: dict[str, str] = field(default_factory=dict)
     rank: int = 1
     interval: tuple[float, float] = (math.nan, math.nan)
+    resampled: Array | None = None
     effective_trials: float = math.nan
     p_value: float = math.nan
     tied: bool | None = None
+    outcome: Outcome = "undecided"
     problem: str | None = None
-
-    @property
-    def estimator(self) -> str:
-        return plain(self.run.settings["estimator"]["name"])
-
-    @property
-    def planner(self) -> str:
-        return plain(self.run.settings["planner"]["name"])
 
     @property
     def value(self) -> float:
@@ -58,13 +53,13 @@ class Row:
         return self.metric(self.run.ranking.metric)
 
     @property
-    def rests_on_few_trials(self) -> bool:
-        return self.effective_trials < statistics.ENOUGH_EFFECTIVE_TRIALS
+    def has_value(self) -> bool:
+        """False for NaN, infinity, or an error so large that it can only come from an overflow."""
+        return abs(self.value) < _LARGEST_SCORE
 
     @property
-    def label(self) -> str:
-        pair = self.estimator if self.planner == "none" else f"{self.estimator} + {self.planner}"
-        return f"{pair} {assignments(self.options, brief=True)}".strip()
+    def rests_on_few_trials(self) -> bool:
+        return self.effective_trials < statistics.ENOUGH_EFFECTIVE_TRIALS
 
     def metric(self, name: str) -> float:
         return float(self.run.metrics.get(name, math.nan))
@@ -74,39 +69,56 @@ class Row:
 class Board:
     """Rows, best first, that share the scenario's settings, the seed and the number of trials.
 
-    variant: the scenario settings that set it apart from other boards of the same name.
+    variant: the scenario settings that set it apart from its namesakes, whether or not a filter hides those.
     bound: the lower bound on RMS error after the last reading, or NaN.
+    own_scores: the metrics that the world adds to the usual ones.
     """
 
     rows: list[Row]
     skipped: list[Skipped] = field(default_factory=list)
     variant: dict[str, str] = field(default_factory=dict)
     bound: float = math.nan
+    own_scores: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def scenario(self) -> dict[str, Any]:
-        return _portable(self.rows[0].run.settings["scenario"])
+        return portable(self.rows[0].settings["scenario"])
 
     @property
     def name(self) -> str:
         return plain(self.scenario["name"])
 
-    @property
+    @cached_property
     def mobile(self) -> bool:
         """False where sensors are fixed or recorded, so that the planner makes no difference."""
-        return bool(self.scenario.get("mobile", any(row.planner != "none" for row in self.rows)))
+        return bool(self.scenario.get("mobile", any(row.plugin("planner") != "none" for row in self.rows)))
 
     @property
     def ranking(self) -> Ranking:
         return self.rows[0].run.ranking
 
     @property
+    def error_metric(self) -> str:
+        """What `rms_error` is called here. A world with several sources measures its error by the metric that ranks."""
+        same = all(math.isclose(row.value, row.metric("rms_error")) for row in self.rows if row.has_value)
+        return self.ranking.metric if same else "rms_error"
+
+    @property
     def seed(self) -> int:
-        return int(self.rows[0].run.settings["seed"])
+        return int(self.rows[0].settings["seed"])
 
     @property
     def trials(self) -> int:
         return int(self.rows[0].run.trials)
+
+    @property
+    def cases(self) -> int:
+        """How many of the trials are independent."""
+        return min(self.trials, self.ranking.cases or self.trials)
+
+    @property
+    def can_separate(self) -> bool:
+        return statistics.can_separate(self.cases, len(self.rows))
 
     @property
     def label(self) -> str:
@@ -116,87 +128,145 @@ class Board:
     def title(self) -> str:
         return f"{self.label}: {self.trials:,} trial{'s' * (self.trials != 1)}, seed {self.seed}"
 
+    @cached_property
+    def front(self) -> list[Row]:
+        """The Pareto front, cheapest first: the rows that no other equals or beats in both the metric and CPU time."""
+        timed = [row for row in self.rows if row.has_value and row.metric("runtime_seconds") >= 0]
+        front: list[Row] = []
+        for row in sorted(timed, key=lambda row: (row.metric("runtime_seconds"), row.value)):
+            if not front or row.value < front[-1].value:
+                front.append(row)
+        return front
+
     def bound_ratio(self, row: Row) -> float:
-        return row.value / self.bound if self.bound > 0 else math.nan
+        return row.metric("rms_error") / self.bound if self.bound > 0 else math.nan
+
+    def method(self, row: Row) -> Entry:
+        """What of a row can enter other scenarios too. Of the assumed model, that is only how it is unusual here."""
+        usual = self._row_with_usual_model.options
+        return Entry(
+            settings={role: row.settings[role] for role in METHOD_ROLES if role in row.settings},
+            labels=row.labels,
+            options={
+                key: text for key, text in row.options.items() if key.startswith("model") and usual.get(key) != text
+            },
+        )
+
+    @cached_property
+    def _row_with_usual_model(self) -> Row:
+        """One that assumed what the scenario says a team knows, or else what most rows assumed."""
+        known = {**(self.scenario.get("model") or {}), **self.scenario.get("assumed", {})}
+        counts = Counter(identity(row.settings["model"]) for row in self.rows)
+
+        def usualness(row: Row) -> tuple[bool, bool, int]:
+            model = row.settings["model"]
+            return model == known, model["name"] == known.get("name"), counts[identity(model)]
+
+        return max(self.rows, key=usualness)
 
 
-def build_boards(store: Runs, selection: Selection) -> list[Board]:
-    boards = _grouped(selection.runs(store.runs()))
+def build_boards(store: Runs, selection: Selection, runs: Sequence[StoredRun] | None = None) -> list[Board]:
+    """`runs` are all those of the store, if the caller has listed them already."""
+    runs = store.runs() if runs is None else runs
+    boards, changes = grouped(selection.runs(runs)), variants(run.settings["scenario"] for run in runs)
     skipped = defaultdict(list)
     for pair in selection.skipped(store.not_applicable()):
-        skipped[identity(_portable(pair.scenario))].append(pair)
-    bounds: dict[str, float] = {}
+        skipped[identity(portable(pair.scenario))].append(pair)
     with threadpool_limits(1):  # The products are small: threads would mostly wait for each other.
         for board in boards:
-            _rank(board, store)
-    for board in boards:
-        key = identity(board.scenario)
-        if key not in bounds:
-            bounds[key] = _final_bound(board, store)
-        board.bound, board.skipped = bounds[key], _still_skipped(skipped[key], board)
-    return boards
-
-
-def _grouped(runs: Sequence[StoredRun]) -> list[Board]:
-    groups: dict[str, dict[str, list[StoredRun]]] = defaultdict(lambda: defaultdict(list))
-    for run in sorted(runs, key=lambda run: (run.start_time, run.run_id), reverse=True):
-        conditions = identity([_portable(run.settings["scenario"]), run.settings["seed"], run.trials, run.ranking])
-        groups[conditions][identity([run.settings[role] for role in ROLES])].append(run)
-    by_name = defaultdict(list)
-    for _, group in sorted(groups.items()):
-        board = Board([Row(newest, earlier) for _, (newest, *earlier) in sorted(group.items())])
-        by_name[board.name].append(board)
-    for namesakes in by_name.values():
-        variants = differences([flattened(board.scenario, "scenario.") for board in namesakes])
-        for board, variant in zip(namesakes, variants, strict=True):
-            board.variant = variant
-    boards = [board for namesakes in by_name.values() for board in namesakes]
+            key = identity(board.scenario)
+            board.variant, board.skipped = changes[key], _still_skipped(skipped[key], board)
+            scores = _usable_scores(board, store)
+            _add_intervals(board, scores)
+            _test_against_leader(board, scores)
+            _describe_world(board, store)
     return sorted(boards, key=lambda board: (board.name, board.label, -board.trials, board.seed))
 
 
-def _rank(board: Board, store: Runs) -> None:
-    rows, power = board.rows, board.ranking.power
-    rows.sort(key=lambda row: math.inf if math.isnan(row.value) else row.value)
-    for index, options in enumerate(option_differences([row.run.settings for row in rows])):
-        rows[index].options = options
-        level = index and rows[index].value == rows[index - 1].value
-        rows[index].rank = rows[index - 1].rank if level else index + 1
-    errors = {}
-    for row in rows:
+def grouped(runs: Sequence[StoredRun]) -> list[Board]:
+    """Boards with their rows named and ranked, for which no run's files are read."""
+    groups: dict[str, dict[str, list[StoredRun]]] = defaultdict(lambda: defaultdict(list))
+    for run in sorted(runs, key=lambda run: (run.start_time, run.run_id), reverse=True):
+        conditions = identity([portable(run.settings["scenario"]), run.settings["seed"], run.trials, run.ranking])
+        groups[conditions][identity([run.settings.get(role) for role in ROLES])].append(run)
+    return [_ranked([same for _, same in sorted(group.items())]) for _, group in sorted(groups.items())]
+
+
+def _ranked(repeats: Sequence[Sequence[StoredRun]]) -> Board:
+    rows = [Row(settings=run.settings, labels=run.labels, run=run, earlier=earlier) for run, *earlier in repeats]
+    rows.sort(key=lambda row: row.value if row.has_value else math.inf)
+    tell_apart(rows)
+    for index, row in enumerate(rows):
+        row.rank = rows[index - 1].rank if index and row.value == rows[index - 1].value else index + 1
+    return Board(rows)
+
+
+def _usable_scores(board: Board, store: Runs) -> dict[Row, Array]:
+    scores = {}
+    for row in board.rows:
+        if not row.has_value:
+            row.tied, row.outcome = False, "loss"
+            row.problem = f"Its {board.ranking.words} is not finite, or has overflowed. Run it again."
+            continue
         try:
-            errors[row] = store.scores(row.run)
+            scores[row] = store.scores(row.run)
+            if not store.has_result(row.run):
+                row.problem = "Its result.npz is missing. Copy the whole results folder, or run again with rerun=true."
+        except BinlocError as error:
+            row.problem = f"Its trials cannot be read. {error}"
+    return scores
+
+
+def _add_intervals(board: Board, scores: dict[Row, Array]) -> None:
+    if not scores:
+        return
+    _, power, cases = board.ranking
+    table = np.stack(list(scores.values()), axis=1)
+    limits, resampled = statistics.intervals(table, power, cases), statistics.resampled(table, power, cases)
+    for index, (row, own) in enumerate(scores.items()):
+        row.interval, row.resampled = (float(limits[0, index]), float(limits[1, index])), resampled[:, index]
+        row.effective_trials = statistics.effective_trials(own, power, cases)
+
+
+def _test_against_leader(board: Board, scores: dict[Row, Array]) -> None:
+    """A row loses if the test says so. It ties only if the test could have said so and the intervals overlap."""
+    (leader, *rivals), (_, power, cases) = board.rows, board.ranking
+    leader.tied = leader.has_value
+    if leader not in scores:
+        return
+    tested = [row for row in rivals if row in scores]
+    p_values = np.array([statistics.paired_p_value(scores[row], scores[leader], power, cases) for row in tested])
+    for row, p_value in zip(tested, statistics.corrected_p_values(p_values).tolist(), strict=True):
+        row.p_value = p_value
+        if p_value <= statistics.ALPHA:
+            row.tied, row.outcome = False, "loss"
+        elif not board.can_separate:
+            row.tied = True
+        elif row.interval[0] <= leader.interval[1]:
+            row.tied, row.outcome = True, "tie"
+    outcomes = {row.outcome for row in rivals}
+    leader.outcome = "win" if outcomes == {"loss"} else "tie" if "tie" in outcomes else "undecided"
+
+
+def _describe_world(board: Board, store: Runs) -> None:
+    """From the first result that can be read."""
+    for row in board.rows:
+        if row.problem:
+            continue
+        try:
+            result = store.result(row.run)
         except BinlocError as error:
             row.problem = str(error)
-    if errors:
-        _add_intervals(errors, power)
-    leader, others = rows[0], [row for row in rows[1:] if row in errors]
-    leader.tied = True
-    if leader in errors:
-        p_values = np.array([statistics.paired_p_value(errors[row], errors[leader], power) for row in others])
-        for row, p_value in zip(others, statistics.corrected_p_values(p_values).tolist(), strict=True):
-            row.p_value, row.tied = p_value, p_value > statistics.ALPHA
-
-
-def _add_intervals(errors: dict[Row, Array], power: int) -> None:
-    limits = statistics.intervals(np.stack(list(errors.values()), axis=1), power)
-    for (row, own), (low, high) in zip(errors.items(), limits.T.tolist(), strict=True):
-        row.interval, row.effective_trials = (low, high), statistics.effective_trials(own, power)
-
-
-def _final_bound(board: Board, store: Runs) -> float:
-    readable = [row for row in board.rows if row.problem is None]
-    bound = scenario_bound(board.scenario, store.result(readable[0].run).readings[-1:]) if readable else None
-    return math.nan if bound is None else float(bound[-1])
+            continue
+        diagnostics = tuple(f"{role}_" for role in METHOD_ROLES)
+        board.own_scores = [name for name in result.powers if not name.startswith(diagnostics)]
+        if (bound := scenario_bound(board.scenario, result.readings[-1:])) is not None:
+            board.bound = float(bound[-1])
+        return
 
 
 def _still_skipped(pairs: Sequence[Skipped], board: Board) -> list[Skipped]:
     """Each pair once, with its newest reason."""
     distinct = {(pair.estimator, pair.planner): pair for pair in reversed(pairs)}
-    ran = {(row.estimator, row.planner) for row in board.rows}
+    ran = {(row.plugin("estimator"), row.plugin("planner")) for row in board.rows}
     return [pair for names, pair in sorted(distinct.items()) if names not in ran]
-
-
-def _portable(scenario: dict[str, Any]) -> dict[str, Any]:
-    """Recorded data is known by its digest, wherever its folder is. Record format 1 calls the world `kind`."""
-    kept = {key: value for key, value in scenario.items() if not (key == "path" and scenario.get("digest"))}
-    return {"world" if key == "kind" else key: value for key, value in kept.items()}

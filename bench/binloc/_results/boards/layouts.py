@@ -9,7 +9,8 @@ from itertools import zip_longest
 from binloc._results.boards.tables import OPTIONS, Column, Table
 
 _GAP = "  "
-_LONGEST_NAME = 24
+_MARKS = ("*", "?", "!")
+_LONGEST_NAME = 28
 _LATEX_CHARACTERS = 125
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -94,7 +95,7 @@ def _with_letters(table: Table, width: int) -> Table:
     keyed = {_letters(index): column for index, column in enumerate(table.columns[-table.keyed :])}
     columns = [*table.columns[: -table.keyed], *(replace(column, heading=key) for key, column in keyed.items())]
     key_note = ", ".join(f"{key}\N{NO-BREAK SPACE}{column.heading}" for key, column in keyed.items())
-    return replace(table, columns=columns, notes=[f"Scenarios: {key_note}.", *table.notes])
+    return replace(table, columns=columns, notes=[f"{table.key}: {key_note}.", *table.notes])
 
 
 def _letters(index: int) -> str:
@@ -111,7 +112,7 @@ def _without_spares(columns: Sequence[Column], width: int) -> list[Column]:
 
 def _column_width(column: Column) -> int:
     longest = column.longest
-    if not column.numeric and column.heading != OPTIONS:
+    if not column.numeric and column.heading not in (OPTIONS, "method"):
         longest = min(longest, _LONGEST_NAME)
     return max(longest, *map(len, column.heading.split("\n")))
 
@@ -126,7 +127,7 @@ def _rows(columns: Sequence[Column]) -> list[tuple[str, ...]]:
 
 def _grid(columns: Sequence[Column], below: Column | None, width: int) -> str:
     widths = [_column_width(column) for column in columns]
-    marked = [column.numeric and any(cell.text.endswith(("*", "?")) for cell in column.cells) for column in columns]
+    marked = [column.numeric and any(cell.text.endswith(_MARKS) for cell in column.cells) for column in columns]
 
     def lines(cells: Sequence[Sequence[str]]) -> list[str]:
         return [
@@ -138,7 +139,7 @@ def _grid(columns: Sequence[Column], below: Column | None, width: int) -> str:
         ]
 
     def folded(text: str, size: int, has_marks: bool) -> list[str]:
-        if has_marks and len(text) < size and not text.endswith(("*", "?")):
+        if has_marks and len(text) < size and not text.endswith(_MARKS):
             return [text + " "]
         return [text[start : start + size] for start in range(0, len(text), size)]
 

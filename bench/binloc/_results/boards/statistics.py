@@ -1,6 +1,7 @@
 """Intervals and paired tests for RMS errors, which a few lost trials can dominate.
 
-With `power` 1 they serve for a plain mean instead.
+With `power` 1 they serve for a plain mean instead. With `cases`, trial i is of case i modulo that, and the
+trials of a case are resampled together.
 Every function is seeded, so the same runs always give the same leaderboard.
 """
 
@@ -13,12 +14,13 @@ from binloc._core.contracts import Array
 ALPHA = 0.05
 ENOUGH_TRIALS = 1000
 ENOUGH_EFFECTIVE_TRIALS = 10
+RESAMPLES = 2000
 
-_RESAMPLES, _SIGN_DRAWS, _MAX_BLOCKS = 2000, 1000, 2000
+_SIGN_DRAWS, _MAX_BLOCKS = 1000, 2000
 _NEGLIGIBLE_LOG_P = -30.0
 
 
-def intervals(errors: Array, power: int = 2) -> Array:
+def intervals(errors: Array, power: int = 2, cases: int | None = None) -> Array:
     """95 % limits (2, columns) on the RMS of each column of errors (trials, columns); NaN for one trial.
 
     A Bayesian bootstrap (random weights on the trials) that counts the best trial once more for the
@@ -26,33 +28,43 @@ def intervals(errors: Array, power: int = 2) -> Array:
     binomial interval. The usual percentile bootstrap falls well short of 95 % on heavy tails.
     """
     squares = np.asarray(errors, dtype=np.float64) ** power
-    if len(squares) < 2:
+    if min(len(squares), cases or len(squares)) < 2:
         return np.full((2, squares.shape[1]), np.nan)
     mean = squares.mean(axis=0)
-    deviations = _block_sums(squares - mean)
+    by_case = _case_sums(squares - mean, cases)
+    deviations, case_means = _block_sums(by_case), by_case / _case_sums(np.ones((len(squares), 1)), cases)
     weights = _dirichlet_weights(len(deviations) + 1)
-    shift, scale = weights[:, 1:] @ deviations, len(deviations) / len(squares)
-    low = np.quantile(shift + weights[:, :1] * (squares.min(axis=0) - mean), ALPHA / 2, axis=0)
-    high = np.quantile(shift + weights[:, :1] * (squares.max(axis=0) - mean), 1 - ALPHA / 2, axis=0)
-    limits = mean + scale * np.stack([low, high])
-    return np.asarray(np.sqrt(np.maximum(limits, 0)) if power == 2 else limits)
+    shift, scale = weights[:, 1:] @ deviations * len(deviations) / len(squares), len(deviations) / len(by_case)
+    low = np.quantile(shift + scale * weights[:, :1] * case_means.min(axis=0), ALPHA / 2, axis=0)
+    high = np.quantile(shift + scale * weights[:, :1] * case_means.max(axis=0), 1 - ALPHA / 2, axis=0)
+    return _root(mean + np.stack([low, high]), power)
 
 
-def effective_trials(errors: Array, power: int = 2) -> float:
-    """How many trials carry the mean squared error: Kish's sample size, with squared errors as weights."""
-    if not errors.any():
-        return float(len(errors))
-    squares = np.abs(errors / np.abs(errors).max()) ** power
+def resampled(errors: Array, power: int = 2, cases: int | None = None) -> Array:
+    """Each column's RMS under each set of the Bayesian bootstrap's weights: (RESAMPLES, columns); NaN for one trial.
+
+    The weights depend only on the number of trials, so runs of the same trials stay paired from call to call.
+    """
+    sums = _block_sums(_case_sums(np.column_stack([np.ones(len(errors)), errors**power]), cases))
+    if len(sums) < 2:
+        return np.full((RESAMPLES, errors.shape[1]), np.nan)
+    weighted = _dirichlet_weights(len(sums) + 1)[:, 1:] @ sums
+    return _root(weighted[:, 1:] / weighted[:, :1], power)
+
+
+def effective_trials(errors: Array, power: int = 2, cases: int | None = None) -> float:
+    """How many trials or cases carry the mean squared error: Kish's sample size, with squared errors as weights."""
+    squares = _case_sums(np.abs(errors / np.abs(errors).max()) ** power if errors.any() else errors + 1.0, cases)
     return float(squares.sum() ** 2 / (squares**2).sum())
 
 
-def paired_p_value(errors: Array, other_errors: Array, power: int = 2) -> float:
+def paired_p_value(errors: Array, other_errors: Array, power: int = 2, cases: int | None = None) -> float:
     """Two-sided sign-flip test on the differences in squared error, trial by trial.
 
     Signs are drawn with a tilt towards the observed sum and weighted back, so that a thousand
     draws resolve the very small p-values that a correction for many comparisons asks for.
     """
-    differences = _block_sums(errors**power - other_errors**power)
+    differences = _block_sums(_case_sums(errors**power - other_errors**power, cases))
     if not differences.any():
         return 1.0
     differences = differences[differences != 0] / np.abs(differences).max()
@@ -97,6 +109,18 @@ def _tilt(sizes: Array, observed: float) -> float:
     return tilt
 
 
+def _root(means: Array, power: int) -> Array:
+    return np.asarray(np.sqrt(np.maximum(means, 0)) if power == 2 else means)
+
+
+def _case_sums(values: Array, cases: int | None) -> Array:
+    if cases is None or cases >= len(values):
+        return values
+    sums = np.zeros((cases, *values.shape[1:]))
+    np.add.at(sums, np.arange(len(values)) % cases, values)
+    return sums
+
+
 def _block_sums(values: Array) -> Array:
     """Sums of neighbouring trials are as independent as the trials, and keep the cost of a long run bounded."""
     if len(values) <= _MAX_BLOCKS:
@@ -106,7 +130,7 @@ def _block_sums(values: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _dirichlet_weights(count: int) -> Array:
-    return np.random.default_rng(0).dirichlet(np.ones(count), _RESAMPLES)
+    return np.random.default_rng(0).dirichlet(np.ones(count), RESAMPLES)
 
 
 @lru_cache(maxsize=1)

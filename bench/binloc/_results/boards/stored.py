@@ -44,5 +44,7 @@ class Runs(Protocol):
 
     def result(self, run: StoredRun) -> Result: ...
 
+    def has_result(self, run: StoredRun) -> bool: ...
+
     def scores(self, run: StoredRun) -> Array:
         """Each trial's value of the metric that ranks, in the order of the trials' numbers."""

@@ -1,25 +1,43 @@
 """Boards as tables for people to read, in no format yet."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+from binloc._results.boards import notes
 from binloc._results.boards.across import Across, Standing
 from binloc._results.boards.boards import Board, Row
-from binloc._results.boards.labels import assignments, plain, without_folders
-from binloc._results.boards.statistics import ENOUGH_EFFECTIVE_TRIALS, ENOUGH_TRIALS, can_separate
+from binloc._results.boards.entries import Entry
+from binloc._results.boards.labels import assignments, plain, short
+from binloc._results.boards.records import INTERVAL, Record, place_record, row_record, standing_record
 
 OPTIONS = "options"
+
+_INTERVAL_HEADING = "95 %\ninterval"
+_HEADINGS = {
+    "rms_error": "RMS\n(m)",
+    "bound_ratio": "RMS /\nbound",
+    "rms_error_converged": "conv.\nRMS (m)",
+    "converged_share": "conv.\n(%)",
+    "median_error": "median\n(m)",
+    "lost_share": "lost\n(%)",
+    "failed_share": "failed\n(%)",
+    "coverage_95": "cover\n(%)",
+    "runtime_seconds": "CPU\n(s)",
+    "readings_to_locate": "readings\nto locate",
+    "distance_flown": "flown\n(m)",
+}
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`value` is what the cell sorts by, if not its text; NaN sorts last."""
+    """`value` is what the cell sorts by, if not its text; NaN sorts last. `shade` runs from 0 to 1 for the best."""
 
     text: str
     value: float | None = None
+    shade: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,95 +59,63 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`keyed` counts the last columns whose headings may give way to letters and a key."""
+    """`keyed` counts the last columns whose headings may give way to letters, and `key` says what those stand for."""
 
     title: str
     columns: Sequence[Column]
     notes: Sequence[str]
     keyed: int = 0
+    key: str = "Scenarios"
 
 
-def board_table(board: Board, top: int | None = None) -> Table:
-    rows, ranking = board.rows[:top], board.ranking
-
-    def column(heading: str, metric: str, show: Callable[[float], str], spare: int = 0) -> Column:
-        return Column(heading, [Cell(show(row.metric(metric)), row.metric(metric)) for row in rows], spare)
-
-    ratios = [Cell(figure(board.bound_ratio(row)), board.bound_ratio(row)) for row in rows]
-    columns = [
-        Column("#", [_rank_cell(row) for row in rows]),
-        *_method_columns(rows),
-        column("RMS\n(m)" if ranking.is_error else plain(ranking.words), ranking.metric, figure),
-        Column("95 %\ninterval", [_interval_cell(row) for row in rows]),
-        *([] if ranking.is_error else [column("RMS\n(m)", "rms_error", figure)]),
-        *([Column("RMS /\nbound", ratios)] if board.bound > 0 else []),
-        column("conv.\nRMS (m)", "rms_error_converged", figure),
-        column("conv.\n(%)", "converged_share", percent),
-        column("median\n(m)", "median_error", figure, spare=2),
-        column("lost\n(%)", "lost_share", percent, spare=1),
-        *([column("failed\n(%)", "failed_share", percent)] if _any_failed(rows) else []),
-        column("cover\n(%)", "coverage_95", percent, spare=3),
-        column("CPU\n(s)", "runtime_seconds", figure, spare=4),
-        column("readings\nto locate", "readings_to_locate", _count, spare=5),
-        column("flown\n(m)", "distance_flown", figure, spare=6),
+def board_table(board: Board, top: int | None = None, keys: Sequence[str] = ()) -> Table:
+    """`keys` are fields of the rows' records, to show instead of the usual columns."""
+    rows = board.rows[:top]
+    records = [row_record(board, row) for row in rows]
+    special = {
+        "rank": Column("#", [_rank_cell(row) for row in rows]),
+        INTERVAL: Column(_INTERVAL_HEADING, [_interval_cell(row.interval, row.rests_on_few_trials) for row in rows]),
+        **_method_columns(rows),
+    }
+    shown = dict.fromkeys(keys, 0) or _usual_columns(board, rows, special)
+    columns = [replace(special.get(key) or _column(key, records), spare=spare) for key, spare in shown.items()]
+    remarks = [
+        *([f"The best {len(rows)} of {len(board.rows):,}."] if len(rows) < len(board.rows) else []),
+        *(notes.mark_notes(rows) if "rank" in shown else []),
+        *(notes.rough_interval_notes(board, rows) if INTERVAL in shown else []),
+        _legend(board, shown),
     ]
-    return Table(board.title, columns, [*_legend(board, rows), *cautions(board, rows), *_skipped_notes(board)])
+    return Table(board.title, columns, [*remarks, *notes.cautions(board, rows), *notes.skipped_notes(board)])
 
 
-def across_table(across: Across, top: int | None = None) -> Table:
-    standings, boards = across.standings[:top], across.boards
-    columns = [
-        Column("#", [Cell(str(standing.rank), standing.rank) for standing in standings]),
-        *_method_columns(standings),
-        Column("score", [Cell(f"{standing.score:.3f}", standing.score) for standing in standings]),
-        Column("firsts", [Cell(str(standing.firsts), standing.firsts) for standing in standings]),
-        *(Column(board.label, [_place_cell(standing, board) for standing in standings]) for board in boards),
+def across_table(across: Across, top: int | None = None, keys: Sequence[str] = ()) -> Table:
+    """A key that has a value in each scenario gives a column for each, and those come last."""
+    standings = across.standings[:top]
+    records = [standing_record(standing) for standing in standings]
+    special = {
+        "overall_rank": Column("#", [Cell(str(standing.rank), standing.rank) for standing in standings]),
+        "score": Column("score", [Cell(f"{standing.score:.3f}", standing.score) for standing in standings]),
+        INTERVAL: Column(_INTERVAL_HEADING, [_score_interval_cell(standing) for standing in standings]),
+        **_method_columns(standings),
+    }
+    counts = ["wins", "ties", "losses", *(["undecided"] if any(record["undecided"] for record in records) else [])]
+    shown = keys or ["overall_rank", *_used_names(special), "score", INTERVAL, *counts, "rank"]
+    overall = [special.get(key) or _column(key, records) for key in shown if key in special or key in records[0]]
+    placed = [key for key in shown if key not in special and key not in records[0]]
+    by_scenario = [
+        Column(board.label if len(placed) == 1 else f"{board.label} {key}", _place_cells(key, board, standings))
+        for key in placed
+        for board in across.boards
     ]
-    notes = [
-        "Each scenario's column gives the rank there; * marks a method that cannot be told from the leader. "
-        "Firsts counts the scenarios led or so marked.",
-        "Score is the mean over scenarios of the leader's ranking metric divided by the method's own. "
-        "A scenario where it was not run (-) or does not apply (n/a) counts as 0.",
-    ]
-    if not all(board.mobile for board in boards):
-        notes.append("Where sensors are fixed or recorded, an estimator's rank stands under every planner.")
-    if few := sum(board.trials < ENOUGH_TRIALS for board in boards):
-        notes.append(f"Too few trials to rule out rare losses in {few} of the {len(boards)} scenarios.")
-    if across.left_out:
-        notes.append(f"Boards left out, as they repeat a scenario with another seed or trial count: {across.left_out}.")
-    reasons = defaultdict(list)
-    for board in boards:
-        for reason in dict.fromkeys(pair.reason for pair in board.skipped):
-            reasons[without_folders(reason)].append(board.label)
-    notes += [f"Not applicable in {', '.join(labels)}: {reason}" for reason, labels in reasons.items()]
-    return Table(f"Across {len(boards)} scenario{'s' * (len(boards) != 1)}", columns, notes, keyed=len(boards))
-
-
-def cautions(board: Board, rows: Sequence[Row]) -> list[str]:
-    """What a reader must know before trusting the numbers."""
-    notes = []
-    if board.trials < ENOUGH_TRIALS:
-        advice = "" if "digest" in board.scenario else f" Publish from {ENOUGH_TRIALS:,} or more."
-        notes.append(
-            f"Too few trials: a loss as rare as 1 in {2 * board.trials:,} would probably not show in {board.trials}, "
-            f"which would leave the {board.ranking.words} and its interval too low.{advice}"
+    remarks = [f"Each scenario's column gives the {plain(key).replace('_', ' ')} there." for key in placed]
+    if "rank" in shown:
+        remarks += notes.mark_notes([row for standing in standings for row in standing.rows.values()])
+    if set(counts) & set(shown):
+        remarks.append(
+            "Wins are scenarios where it beats every other row by the paired test, losses those where the leader "
+            "beats it, and ties those where it is level with the best other row. The rest are undecided."
         )
-    if not can_separate(board.trials, len(board.rows)):
-        notes.append("With so few trials the paired test can tell no method from the leader, however large the gap.")
-    if _any_failed(rows):
-        notes.append("Trials in which a method failed are scored as the prior mean.")
-    if changed := [
-        row for row in rows if any(_disagrees(run.metrics[board.ranking.metric], row) for run in row.earlier)
-    ]:
-        notes.append(f"An older run with the same settings gave another error; the newest counts: {_names(changed)}.")
-    if len(versions := {row.run.versions.get("binloc") for row in rows} - {None}) > 1:
-        notes.append(
-            plain(f"These runs come from several versions of binloc: {', '.join(sorted(map(str, versions)))}.")
-        )
-    if unread := [row for row in rows if row.problem]:
-        cause = without_folders(str(unread[0].problem))
-        notes.append(f"No interval or test for {_names(unread)}, whose trials cannot be read: {cause}")
-    return notes
+    return Table(across.title, [*overall, *by_scenario], [*remarks, *notes.score_notes(across)], len(by_scenario))
 
 
 def figure(value: float) -> str:
@@ -148,66 +134,89 @@ def percent(share: float) -> str:
     return "<0.1" if share < 0.001 else ">99.9" if share > 0.999 else f"{100 * share:.1f}"
 
 
-def _count(value: float) -> str:
-    return "never" if value == math.inf else "-" if math.isnan(value) else f"{value:.0f}"
+def _usual_columns(board: Board, rows: Sequence[Row], special: Mapping[str, Column]) -> dict[str, int]:
+    """Their keys, each with how readily it is spared."""
+    first = ["rank", *_used_names(special), board.ranking.metric, INTERVAL, *board.own_scores, board.error_metric]
+    spares = {
+        "bound_ratio": 0 if board.bound > 0 else None,
+        "rms_error_converged": 0 if board.ranking.is_error else None,
+        "converged_share": 0 if board.ranking.is_error else None,
+        "median_error": 2,
+        "lost_share": 1,
+        "failed_share": 0 if any(row.metric("failed_share") > 0 for row in rows) else None,
+        "coverage_95": 3,
+        "log_score": 2 if any("log_score" in row.run.metrics for row in rows) else None,
+        "runtime_seconds": 4,
+        "readings_to_locate": 5,
+        "distance_flown": 6,
+    }
+    return dict.fromkeys((key for key in first if key not in spares), 0) | {
+        key: 0 if key == board.ranking.metric else spare for key, spare in spares.items() if spare is not None
+    }
 
 
-def _method_columns(methods: Sequence[Row] | Sequence[Standing]) -> list[Column]:
-    columns = [
-        Column("estimator", [Cell(method.estimator) for method in methods]),
-        Column("planner", [Cell(method.planner) for method in methods]),
-        Column(OPTIONS, [Cell(assignments(method.options, brief=True)) for method in methods]),
-    ]
-    return columns if any(method.options for method in methods) else columns[:2]
+def _legend(board: Board, shown: Mapping[str, int]) -> str:
+    average = "root mean square" if board.ranking.power == 2 else "mean"
+    ranked = f"Ranked by {plain(board.ranking.words)}, the {average} over all trials. Lower is better."
+    converged = " conv. is over those that end below 1 nat." * any("converged" in key for key in shown)
+    bound = f" Lower bound: {figure(board.bound)} m." if board.bound > 0 else ""
+    return ("RMS is over all trials." if board.ranking.is_error else ranked) + converged + bound
+
+
+def _method_columns(entries: Sequence[Entry]) -> dict[str, Column]:
+    texts = {
+        "label": [entry.own_label for entry in entries],
+        **{role: [entry.name(role) for entry in entries] for role in ("estimator", "planner", "fusion")},
+        OPTIONS: [assignments(entry.options, brief=True) for entry in entries],
+    }
+    columns = {key: Column(key, list(map(Cell, own))) for key, own in texts.items()}
+    return columns | {"method": Column("method", [Cell(entry.label) for entry in entries])}
+
+
+def _used_names(columns: Mapping[str, Column]) -> list[str]:
+    return [key for key in ("label", "estimator", "planner", "fusion", OPTIONS) if columns[key].longest]
+
+
+def _column(key: str, records: Sequence[Record]) -> Column:
+    first, _, rest = plain(key).removesuffix("_share").replace("_", " ").rpartition(" ")
+    heading = f"{first} {rest}\n(%)" if key.endswith("_share") else f"{first}\n{rest}"
+    heading = plain(key) if "." in key else _HEADINGS.get(key, heading.strip())
+    return Column(heading, _cells(key, [record.get(key) for record in records]))
+
+
+def _cells(key: str, values: Sequence[Any]) -> list[Cell]:
+    if not all(value is None or type(value) in (int, float) for value in values):
+        return [Cell("-" if value is None else short(value)) for value in values]
+    return [Cell("-", math.nan) if value is None else Cell(_number(key, value), value) for value in values]
+
+
+def _number(key: str, value: float) -> str:
+    if isinstance(value, int) or "." in key:
+        return short(value)
+    if key == "readings_to_locate" and not math.isnan(value):
+        return "never" if value == math.inf else f"{value:.0f}"
+    return percent(value) if key.endswith("_share") or key == "coverage_95" else figure(value)
 
 
 def _rank_cell(row: Row) -> Cell:
-    return Cell(f"{row.rank}{'*' if _level_with_leader(row) else ''}", row.rank)
+    return Cell(f"{row.rank}{notes.mark(row)}", row.rank)
 
 
-def _level_with_leader(row: Row) -> bool:
-    return bool(row.tied) and not math.isnan(row.p_value)
+def _interval_cell(interval: tuple[float, float], rough: bool) -> Cell:
+    low, high = interval
+    return Cell("-" if math.isnan(low) else f"[{figure(low)}, {figure(high)}]{'?' * rough}", high)
 
 
-def _interval_cell(row: Row) -> Cell:
-    low, high = row.interval
-    text = "-" if math.isnan(low) else f"[{figure(low)}, {figure(high)}]{'?' if row.rests_on_few_trials else ''}"
-    return Cell(text, high)
+def _score_interval_cell(standing: Standing) -> Cell:
+    low, high = standing.interval
+    return Cell("-" if math.isnan(low) else f"[{low:.3f}, {high:.3f}]", low)
 
 
-def _place_cell(standing: Standing, board: Board) -> Cell:
-    if board in standing.rows:
-        return _rank_cell(standing.rows[board])
-    return Cell("n/a" if board in standing.reasons else "-", math.nan)
-
-
-def _legend(board: Board, rows: Sequence[Row]) -> list[str]:
-    notes = []
-    if len(rows) < len(board.rows):
-        notes.append(f"The best {len(rows)} of {len(board.rows):,}.")
-    if any(map(_level_with_leader, rows)):
-        notes.append("* Cannot be told from the leader (paired test at 5 %, corrected for the number of comparisons).")
-    if board.trials > 1 and any(row.rests_on_few_trials for row in rows):
-        carried = f"{ENOUGH_EFFECTIVE_TRIALS} trials carry this {board.ranking.words}"
-        notes.append(f"? Fewer than {carried}, so the interval is rough.")
-    bound = f" Lower bound: {figure(board.bound)} m." if board.bound > 0 else ""
-    return [*notes, f"RMS is over all trials; conv. is over those that end below 1 nat.{bound}"]
-
-
-def _skipped_notes(board: Board) -> list[str]:
-    pairs = defaultdict(list)
-    for pair in board.skipped:
-        pairs[without_folders(pair.reason)].append(plain(f"{pair.estimator} + {pair.planner}"))
-    return [f"Not applicable: {', '.join(dict.fromkeys(names))}. {reason}" for reason, names in pairs.items()]
-
-
-def _any_failed(rows: Iterable[Row]) -> bool:
-    return any(row.metric("failed_share") > 0 for row in rows)
-
-
-def _disagrees(value: float, row: Row) -> bool:
-    return not math.isclose(value, row.value, rel_tol=1e-6)
-
-
-def _names(rows: Sequence[Row]) -> str:
-    return ", ".join(row.label for row in rows[:3]) + (f" and {len(rows) - 3} more" if len(rows) > 3 else "")
+def _place_cells(key: str, board: Board, standings: Sequence[Standing]) -> list[Cell]:
+    cells = _cells(key, [place_record(standing, board).get(key) for standing in standings])
+    for index, standing in enumerate(standings):
+        if board in standing.reasons and cells[index].text == "-":
+            cells[index] = replace(cells[index], text="n/a")
+        elif key == "rank" and board in standing.rows:
+            cells[index] = _rank_cell(standing.rows[board])
+    return cells

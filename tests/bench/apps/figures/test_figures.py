@@ -37,12 +37,12 @@ def test_each_run_is_drawn_with_its_own_numbers_and_the_keys_colour_and_dashes()
     assert len({line.get_linestyle() for line in rms.lines}) == 4
 
 
-def test_every_reading_is_drawn_where_it_was_taken_and_detections_are_filled():
+def test_every_reading_is_drawn_where_it_was_taken_and_detections_are_coloured():
     frames = binloc.trace(binloc.load_scenario("paper", rounds=50), seed=100)
     readings = binloc.Readings.concatenate([frame.readings for frame in frames])
     (dots,) = trajectories_figure(frames, binloc.Box([-50, -50], [50, 50])).axes[0].collections
     np.testing.assert_array_equal(dots.get_offsets(), readings.position)
-    np.testing.assert_array_equal(dots.get_facecolors().min(axis=1) < 1, readings.detected)
+    np.testing.assert_array_equal(np.ptp(dots.get_facecolors()[:, :3], axis=1) > 0, readings.detected)
     assert 0 < readings.detected.sum() < 200
 
 

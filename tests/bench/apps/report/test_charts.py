@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from binloc._apps.report.charts import charts_of
 from binloc._apps.report.sections import gather
+from binloc._apps.report.styles import styles
 from binloc._apps.tracking.store import Store
 from binloc._results.boards.boards import build_boards
 from binloc._results.boards.selection import Selection
@@ -13,17 +14,18 @@ from binloc._results.boards.selection import Selection
 def lines(run_ids):
     """For each chart of one run, its lines by label."""
     store = Store.open()
-    (section,) = gather(store, build_boards(store, Selection({"planner": ["map_seeking"]})), None, 0)
+    boards = build_boards(store, Selection({"planner": ["map_seeking"]}))
+    (section,) = gather(store, boards, styles(store.runs()), None, 0)
     drawn = {}
-    for chart in charts_of(section.board):
+    for chart in charts_of(section):
         axes = Figure().add_subplot()
-        chart.draw(axes, section.board, section.series)
+        chart.draw(axes, section)
         drawn[chart.name] = {line.get_label(): np.array(line.get_data(), dtype=object) for line in axes.lines}
     return drawn
 
 
 def test_charts_draw_the_runs_own_numbers(lines, results):
-    result, label = results["seeking"], "1. grid_bayes + map_seeking"
+    result, label = results["seeking"], "grid_bayes + map_seeking cells=30"
     errors, rms_error = result.trials["error"], result.metrics["rms_error"]
     assert lines["rms-error"][label][:, -1] == pytest.approx([120, rms_error])
     assert lines["entropy"][label][1, -1] == pytest.approx(result.metrics["entropy"])

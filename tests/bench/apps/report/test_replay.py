@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import binloc
-from binloc._apps.report.replay import BINS, belief_picture, play
+from binloc._apps.figures.playback import BINS, belief_picture
+from binloc._apps.report.replay import play
 
 AREA = binloc.Box([-50, -50], [50, 50])
 PLUGIN = """
@@ -23,8 +24,8 @@ def test_the_worst_trial_is_played_and_ends_where_the_run_did(results):
     trials = results["seeking"].trials
     playback = play(results["seeking"], {}, None)
     assert playback.trial == trials["error"].argmax()
-    assert playback.moments[-1].estimate == pytest.approx(trials["estimate"][playback.trial])
-    assert playback.moments[-1].source == pytest.approx(trials["source"][playback.trial])
+    assert playback.moments[-1].estimates[0] == pytest.approx(trials["estimate"][playback.trial])
+    assert playback.moments[-1].sources[0] == pytest.approx(trials["source"][playback.trial])
     assert (len(playback.readings), playback.tracks.shape) == (120, (30, 4, 2))
     assert playback.notes == ["The worst trial of this run."]
 
@@ -56,7 +57,7 @@ def test_a_data_folder_that_is_gone_is_named_without_its_path(results, tmp_path)
 def test_a_long_trial_is_thinned_and_keeps_every_agent():
     scenario = binloc.load_scenario("paper", agents=100, start="grid", mobile=False, rounds=50)
     playback = play(binloc.run(scenario, trials=1), {}, 0)
-    assert (len(playback.readings), len(set(playback.readings.agent))) == (2000, 100)
+    assert (len(playback.readings), len(np.unique(playback.readings, axis=0))) == (2000, 100)
     assert playback.notes == ["2,000 of its 5,000 readings are drawn."]
 
 

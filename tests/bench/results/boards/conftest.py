@@ -38,7 +38,8 @@ def settings_of(template):
 
     def changed(seed=0, **changes):
         parts = {key: {"name": change} if isinstance(change, str) else change for key, change in changes.items()}
-        return template.settings | {key: template.settings[key] | part for key, part in parts.items()} | {"seed": seed}
+        changed = {key: template.settings.get(key, {}) | part for key, part in parts.items()}
+        return template.settings | changed | {"seed": seed}
 
     return changed
 
@@ -48,14 +49,20 @@ def log(store, template, settings_of):
     """Stores a run with chosen errors, so that its ranking is known beforehand."""
     clock = iter(range(1, 10_000))
 
-    def store_run(errors, *, failed=0, experiment=None, versions=None, readings=4, **changes):
-        count = len(errors)
+    def store_run(
+        errors, *, failed=0, experiment=None, versions=None, labels=None, readings=4, cpu=1, result=None, **changes
+    ):
+        """`result` holds other fields of the result, and under `trials` further columns."""
+        count, result = len(errors), dict(result or {})
         trials = {name: np.repeat(column, count, axis=0) for name, column in template.trials.items()}
         trials |= {"trial": np.arange(count), "error": np.array(errors, float), "failed": np.arange(count) < failed}
+        trials |= {name: np.array(column, float) for name, column in result.pop("trials", {}).items()}
+        result |= {"readings": np.array([readings]), "runtime": {"estimator": cpu}}
         settings = settings_of(**changes)
         record = Record(name="run", settings=settings, trials=count, fingerprint="0", experiment=experiment)
-        record = replace(record, start_time=next(clock), versions=versions or {})
-        return store.log(replace(template, settings=settings, trials=trials, readings=np.array([readings])), record)
+        record = replace(record, start_time=next(clock), versions=versions or {}, labels=labels or {})
+        with np.errstate(over="ignore"):
+            return store.log(replace(template, settings=settings, trials=trials, **result), record)
 
     return store_run
 

@@ -43,11 +43,19 @@ def test_other_settings_seeds_or_trial_counts_rank_apart_and_say_what_differs(lo
     log([4, 4], scenario={"agents": 8})
     assert column(rows(), "rank") == [1, 1, 1, 1]
     assert [line for line in leaderboard().splitlines() if line.startswith("paper")] == [
-        "paper (agents=4): 3 trials, seed 0",
-        "paper (agents=4): 2 trials, seed 0",
-        "paper (agents=4): 2 trials, seed 1",
-        "paper (agents=8): 2 trials, seed 0",
+        "paper (agents=4 rounds=1): 3 trials, seed 0",
+        "paper (agents=4 rounds=1): 2 trials, seed 0",
+        "paper (agents=4 rounds=1): 2 trials, seed 1",
+        "paper (agents=8 rounds=1): 2 trials, seed 0",
     ]
+
+
+def test_a_filtered_tables_caption_keeps_the_scenarios_changes(log, leaderboard):
+    log([1], scenario={"agents": 8})
+    assert r"\caption{paper (agents=8 rounds=1): 1 trial" in leaderboard("--format", "latex")
+    for agents in (2, 8):
+        log([1], scenario={"name": "not_installed", "agents": agents})
+    assert leaderboard("--where", "scenario.agents=2").startswith("not_installed (agents=2): 1 trial")
 
 
 def test_recorded_data_is_one_scenario_wherever_its_folder_is(log, rows, leaderboard):
@@ -126,6 +134,80 @@ def test_a_run_whose_files_are_gone_keeps_its_row(log, rows, leaderboard, tmp_pa
     text = leaderboard("--format", "markdown")
     assert "No interval or test for sir + static" in text
     assert str(tmp_path) not in text
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_missing_result_is_a_note_on_its_row(log, rows, leaderboard, tmp_path, place):
+    run_ids = [log(ERRORS, estimator="first"), log(2 * ERRORS, estimator="second")]
+    (tmp_path / "results" / "artifacts" / run_ids[place] / "artifacts/result.npz").unlink()
+    board = rows()
+    assert "result.npz is missing" in board[place]["note"]
+    assert (board[1 - place]["note"], column(board, "outcome")) == (None, ["win", "loss"])
+    assert board[0]["lower_bound"] > 0
+    assert f"No per-trial results for {board[place]['estimator']} + static" in leaderboard()
+    assert {trial["run_id"] for trial in rows("--per-trial")} == {run_ids[1 - place]}
+
+
+def test_an_error_that_is_not_finite_or_overflows_ranks_last_and_never_ties(log, rows, leaderboard):
+    for estimator, error in {"nan": np.nan, "infinite": np.inf, "overflow": 1e200, "nearly": 1e150}.items():
+        log([*ERRORS[1:], error], estimator=estimator)
+    assert column(rows(), "tied_with_leader") == [False] * 4
+    log(ERRORS, estimator="sound")
+    assert [(row["tied_with_leader"], row["outcome"]) for row in rows()] == [(True, "win")] + [(False, "loss")] * 4
+    assert column(rows("--across"), "score") == [1, 0, 0, 0, 0]
+    assert "is not finite" in leaderboard()
+
+
+def test_presets_and_labels_name_rows_and_serve_as_filters(log, rows, leaderboard):
+    log([1], estimator={"cells": 60}, labels={"estimator": "fine"})
+    log([2])
+    log([3], planner="d_optimal", labels={"run": "my best"})
+    assert [(row["estimator"], row["label"], row["options"]) for row in rows()] == [
+        ("grid_bayes", "fine", ""),
+        ("grid_bayes", None, ""),
+        ("grid_bayes", "my best", ""),
+    ]
+    lines = [line.split() for line in leaderboard().splitlines()[5:8]]
+    assert (lines[0][1:3], lines[2][1:4]) == (["fine", "static"], ["my", "best", "grid_bayes"])
+    filters = {
+        "--estimator=fine": [1],
+        "--estimator=grid_bayes": [1, 2, 3],
+        "--label=my best": [3],
+        "--label=fine": [1],
+    }
+    for flag, errors in (filters | {"--where=estimator.preset=null": [2, 3]}).items():
+        assert column(rows(flag), "rms_error") == errors
+
+
+def test_the_pareto_front_holds_the_rows_that_none_beats_in_both_error_and_time(log, rows):
+    for estimator, (error, cpu) in {"a": (1, 9), "b": (2, 10), "c": (3, 2), "d": (4, 2), "e": (5, 1)}.items():
+        log([error], cpu=cpu, estimator=estimator)
+    assert [row["estimator"] for row in rows() if row["on_pareto_front"]] == ["a", "c", "e"]
+
+
+def test_a_world_is_ranked_by_its_own_metric_and_shows_its_other_scores(log, rows, leaderboard):
+    powers = {"steps": 1, "found_share": 1, "estimator_ess": 1}
+    for estimator, error, steps in (("near", 1, [30, 50]), ("quick", 9, [10, 20])):
+        trials = {"steps": steps, "found_share": [1, 0], "estimator_ess": [7, 9]}
+        log([error] * 2, estimator=estimator, result={"ranked_by": "steps", "powers": powers, "trials": trials})
+    first, _ = rows()
+    assert (first["estimator"], first["ranked_by"], first["estimator_ess"]) == ("quick", "steps", 8)
+    assert 10 <= first["steps_low"] < first["steps"] == 15 < first["steps_high"] <= 20
+    text = leaderboard("--format", "markdown")
+    assert "| steps | 95 % interval | found (%) | RMS (m) |" in text
+    assert "Ranked by steps, the mean over all trials." in text
+    assert "leader's steps" in leaderboard("--across")
+
+
+def test_repeating_a_few_cases_neither_narrows_the_interval_nor_wins_the_test(log, rows, leaderboard):
+    cases = np.array([1.0, 2, 3, 9])
+    for scenario, copies, result in (("a", 1, {}), ("b", 50, {"cases": 4}), ("c", 50, {})):
+        log(np.tile(cases, copies), scenario=scenario, result=result)
+        log(np.tile(cases + 1, copies), scenario=scenario, result=result, estimator="sir")
+    once, repeated, independent = ([r["rms_error_low"], r["rms_error_high"], r["p_value"]] for r in rows()[1::2])
+    assert repeated == pytest.approx(once)
+    assert independent[2] < 1e-9 < 0.1 < repeated[2]
+    assert "resample whole cases" in leaderboard("--scenario", "b")
 
 
 def test_filters_choose_runs_before_ranking(log, rows):

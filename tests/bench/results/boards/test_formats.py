@@ -6,6 +6,8 @@ import subprocess
 import pytest
 from markdown_it import MarkdownIt
 
+from binloc._apps.cli import main
+
 AWKWARD = [
     "<script>alert(1)</script>",
     "=1+1",
@@ -88,8 +90,83 @@ def test_many_scenarios_fit_120_columns_under_letters(log, leaderboard):
     assert "AD\N{NO-BREAK SPACE}scenario_number_29" in text
 
 
-def test_control_characters_never_reach_the_terminal(log, skip, leaderboard):
-    log([1], estimator={"note": "\x1b[2J\nfirst"})
-    log([2], estimator={"note": "second"})
+def test_an_option_is_escaped_everywhere_and_whole_in_the_csv(log, skip, leaderboard, capsys):
+    long = "word, " * 2000
+    log([1], estimator={"note": "\x1b[2J\nfirst"}, labels={"run": "\x1b[0m"})
+    log([2], estimator={"note": long})
     skip("red\x1b[31m", estimator="sir")
-    assert "\x1b" not in leaderboard() + leaderboard("--format", "csv")
+    for flags in ([], ["--matrix"], ["--across"], ["--per-trial"], ["--columns", "estimator.note"]):
+        assert "\x1b" not in leaderboard(*flags)
+    assert max(map(len, leaderboard().splitlines())) <= 120
+    table = csv.DictReader(io.StringIO(leaderboard("--format", "csv")))
+    assert [row["estimator.note"] for row in table] == [r"\x1b[2J\nfirst", long]
+    assert main(["leaderboard", "--where", "estimator.note=other"]) == 2
+    assert "\x1b" not in capsys.readouterr().err
+
+
+def test_the_csv_has_a_column_for_each_option(log, leaderboard):
+    log([1], estimator={"cells": 50}, planner={"places": [[0, -1.5]]})
+    log([2], scenario={"agents": 8})
+    first, second = csv.DictReader(io.StringIO(leaderboard("--format", "csv")))
+    keys = ("estimator.cells", "planner.places", "scenario.agents", "model.power", "scenario.model.name")
+    assert [first[key] for key in keys] == ["50", "[[0, -1.5]]", "4", "1.0", "friis"]
+    assert [second[key] for key in keys] == ["30", "", "8", "1.0", "friis"]
+
+
+def test_per_trial_results_are_a_tidy_table(log, leaderboard, template):
+    log([3, 4], estimator={"cells": 50}, result={"trials": {"estimator_ess": [7, 9]}})
+    log([5, 6], failed=1)
+    table = list(csv.DictReader(io.StringIO(leaderboard("--per-trial"))))
+    assert [
+        [row[key] for key in ("estimator.cells", "trial", "error", "failed", "estimator_ess")] for row in table
+    ] == [
+        ["50", "0", "3.0", "false", "7.0"],
+        ["50", "1", "4.0", "false", "9.0"],
+        ["30", "0", "5.0", "true", ""],
+        ["30", "1", "6.0", "false", ""],
+    ]
+    assert [float(table[0][f"source_{axis}"]) for axis in "xy"] == template.trials["source"][0].tolist()
+
+
+def test_columns_are_picked_in_every_format(log, leaderboard, rows):
+    log([2, 2], estimator={"cells": 50})
+    flags = ("--columns", "estimator.cells,rms_error,interval,distance_flown")
+    record = {"estimator.cells": 50, "rms_error": 2, "rms_error_low": 2, "rms_error_high": 2, "distance_flown": 0}
+    assert rows(*flags) == [record]
+    assert leaderboard(*flags, "--format", "csv").splitlines() == [",".join(record), "50,2.0,2.0,2.0,0.0"]
+    assert "\n50 & 2.00 & [2.00, 2.00]? & 0 \\\\\n" in leaderboard(*flags, "--format", "latex")
+    assert "\n| 50 | 2.00 | [2.00, 2.00]? | 0 |\n" in leaderboard(*flags, "--format", "markdown")
+    assert leaderboard(*flags).splitlines()[5].split() == ["50", "2.00", "[2.00,", "2.00]?", "0"]
+    log([7], scenario="other", estimator={"cells": 50})
+    by_scenario = leaderboard("--across", "--columns", "method,rms_error", "--format", "markdown")
+    assert "| grid_bayes + static | 7.00 | 2.00 |" in by_scenario
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["--columns", "rms_eror"], "Did you mean rms_error?"),
+        (["--columns", "rank,", "--format", "csv"], "Unknown column ''"),
+        (["--per-trial", "--format", "latex"], "csv or json"),
+        (["--matrix", "--format", "json"], "table, markdown or latex"),
+    ],
+)
+def test_a_view_that_cannot_be_given_says_why(log, capsys, arguments, advice):
+    log([1])
+    assert main(["leaderboard", *arguments]) == 2
+    out, err = capsys.readouterr()
+    assert (out, advice in err) == ("", True)
+
+
+def test_the_matrix_has_estimators_down_and_planners_across(log, leaderboard):
+    log([1] * 30, estimator="sir", planner={"name": "ring", "radius": 2}, labels={"estimator": "sir_tuned"})
+    log([2] * 30, planner={"name": "ring", "radius": 2})
+    log([4] * 30)
+    log([8] * 30, planner={"name": "ring", "radius": 3})
+    assert leaderboard("--matrix", "--format", "markdown").splitlines()[2:6] == [
+        "| estimator | ring radius=2 | static | ring radius=3 |",
+        "| :-- | --: | --: | --: |",
+        "| sir_tuned | 1.00 | - | - |",
+        "| grid_bayes | 2.00 | 4.00 | 8.00 |",
+    ]
+    assert "| grid_bayes | 0.500 | 0.250 | 0.125 |" in leaderboard("--matrix", "--across", "--format", "markdown")

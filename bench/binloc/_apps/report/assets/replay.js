@@ -50,10 +50,11 @@ function drawMarker(pen, [x, y], radii, corners, fill) {
 
 function drawReadings(pen, playback, moment, place) {
   // Misses go underneath and are larger, so that a sensor that reported both shows both.
-  for (const [detected, colour, radius] of [[0, "#73737399", 2.6], [1, "#d55e00", 1.9]]) {
+  for (const [outcome, [, colour]] of playback.outcomes.entries()) {
+    const radius = outcome ? 1.9 : 2.6;
     pen.fillStyle = colour;
     playback.readings.forEach((position, index) => {
-      if (playback.readingRounds[index] > moment.round || playback.detected[index] !== detected) return;
+      if (playback.readingRounds[index] > moment.round || playback.readingOutcomes[index] !== outcome) return;
       pen.beginPath();
       pen.arc(...place(position), radius, 0, 2 * Math.PI);
       pen.fill();
@@ -69,28 +70,38 @@ function drawScaleBar(pen, side) {
   pen.fillText(`${Number(metres.toPrecision(1))} m`, 24, SIDE - 31);
 }
 
+// About the first source, and as near as shows the beliefs where it is the only one.
+function closeUpOf({sources, estimates, clouds}, axes, whole) {
+  if (sources.length !== 1) return sources.length ? squareAround([sources[0]], axes, whole.side / 6, 1) : whole;
+  const near = squareAround([...clouds.flatMap(cloud => cloud.window), ...sources, ...estimates], axes, whole.side / 50, 1.3);
+  return near.side < whole.side / 3 ? near : squareAround(sources, axes, whole.side / 3, 1);
+}
+
 function drawView(canvas, playback, index, view, closeUp) {
   const moment = playback.moments[index], axes = playback.views[view], pen = canvas.getContext("2d");
   const whole = squareAround(playback.extent, axes, 0, 1);
-  const near = squareAround([...moment.window, moment.source, moment.estimate], axes, whole.side / 50, 1.3);
-  const zoomed = near.side < whole.side / 3 ? near : squareAround([moment.source], axes, whole.side / 3, 1);
+  const zoomed = closeUpOf(moment, axes, whole);
   const {side, place, rectangle} = closeUp ? zoomed : whole;
   canvas.width = canvas.height = SIDE * PIXELS_PER_UNIT;
   pen.scale(PIXELS_PER_UNIT, PIXELS_PER_UNIT);
   pen.imageSmoothingEnabled = false;
-  pen.drawImage(beliefImage(playback, moment.shades[view]), ...rectangle(moment.window));
+  moment.clouds.forEach(cloud => pen.drawImage(beliefImage(playback, cloud.shades[view]), ...rectangle(cloud.window)));
   pen.strokeStyle = "#b3b3b3";
   pen.strokeRect(...rectangle(playback.area));
   for (const track of playback.tracks) {
     drawPath(pen, track.filter((_, point) => playback.trackRounds[point] <= moment.round).map(place), "#8c8c8c", 0.8);
   }
   drawReadings(pen, playback, moment, place);
-  drawPath(pen, playback.moments.slice(0, index + 1).map(earlier => place(earlier.source)), "#b8a800", 1.5);
   moment.agents.forEach(agent => drawMarker(pen, place(agent), [7], 3, "white"));
-  drawMarker(pen, place(moment.source), [11, 4.5], 10, "#f0e442");
-  const [x, y] = place(moment.estimate);
-  drawPath(pen, [[x - 9, y], [x + 9, y]], "black", 2);
-  drawPath(pen, [[x, y - 9], [x, y + 9]], "black", 2);
+  moment.sources.forEach((source, which) => {
+    const path = playback.moments.slice(0, index + 1).map(earlier => place(earlier.sources[which] ?? source));
+    drawPath(pen, path, "#b8a800", 1.5);
+    drawMarker(pen, place(source), [11, 4.5], 10, "#f0e442");
+  });
+  for (const [x, y] of moment.estimates.map(place)) {
+    drawPath(pen, [[x - 9, y], [x + 9, y]], "black", 2);
+    drawPath(pen, [[x, y - 9], [x, y + 9]], "black", 2);
+  }
   drawScaleBar(pen, side);
 }
 
@@ -101,6 +112,14 @@ function addPanel(parent, caption) {
   return canvas;
 }
 
+function keyEntry([label, colour]) {
+  const entry = document.createElement("span"), dot = document.createElement("b");
+  dot.textContent = "● ";
+  dot.style.color = colour;
+  entry.append(dot, label);
+  return entry;
+}
+
 function setUpReplay(root) {
   const [choice, button, slider, output, note, views, key] =
     ["select", "button", "input", "output", ".notes", ".views", ".key"].map(selector => root.querySelector(selector));
@@ -109,7 +128,7 @@ function setUpReplay(root) {
   const draw = () => {
     const moment = playback.moments[slider.valueAsNumber];
     panels.forEach(({canvas, view, closeUp}) => drawView(canvas, playback, slider.valueAsNumber, view, closeUp));
-    output.textContent = `${moment.readings.toLocaleString("en")} readings, ${moment.error} m off`;
+    output.textContent = moment.caption;
   };
   const pause = () => {
     clearInterval(timer);
@@ -136,9 +155,10 @@ function setUpReplay(root) {
     views.replaceChildren();
     [button, slider, output, key].forEach(part => { part.hidden = !playback; });
     if (!playback) return;
+    key.querySelector(".outcomes").replaceChildren(...playback.outcomes.map(keyEntry));
     const captions = playback.views.length > 1 ? ["From above (x, y).", "From the side (x, z)."] : ["The whole area."];
     panels = captions.map((caption, view) => ({canvas: addPanel(views, caption), view, closeUp: false}));
-    panels.push({canvas: addPanel(views, "Close-up of the source."), view: 0, closeUp: true});
+    panels.push({canvas: addPanel(views, playback.moments[0].sources.length > 1 ? "Close-up of one source." : "Close-up."), view: 0, closeUp: true});
     slider.max = playback.moments.length - 1;
     slider.value = slider.max;
     draw();
