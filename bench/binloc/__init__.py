@@ -3,7 +3,7 @@
 This module, `binloc.kernels`, `binloc.theory`, `binloc.field` and `binloc.testing` are the public API.
 """
 
-from binloc._apps.api import Frame, compare, create, run, trace
+from binloc._apps.api import Frame, Result, compare, create, run, trace
 from binloc._core.contracts import (
     Array,
     BatchEstimator,
@@ -40,7 +40,6 @@ from binloc._play.episode import Episode
 from binloc._play.recording import Recording
 from binloc._play.scenario import Scenario
 from binloc._play.searcher import Searcher
-from binloc._results.result import Result
 
 __all__ = [
     "Array",

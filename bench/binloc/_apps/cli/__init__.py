@@ -35,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(_usage())
         elif command == "--version":
             print(f"binloc {__version__}")
+        elif command in ("-sc", "--shell-completion"):  # Hydra's completion scripts call the bare program.
+            return main(["run", command, *arguments])
         elif command in COMMANDS:
             return int(import_module(f"binloc._apps.cli.{COMMANDS[command][0]}").main(arguments))
         else:

@@ -30,7 +30,7 @@ def main(argv: Sequence[str]) -> int:
     if sensors is not None and sensors not in NAMED_LAYOUTS:
         sensors = _positions(sensors, f"--sensors is {' or '.join(NAMED_LAYOUTS)}, or else it")
 
-    from binloc._apps.sweep.jobs import setup_from_overrides
+    from binloc._apps.sweep.sweep import setup_from_overrides
 
     # The layout stands in for a planner, which might refuse the model.
     overrides = [line for line in options.overrides if not re.match(r"planner[.=]", line)]

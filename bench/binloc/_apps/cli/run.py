@@ -1,68 +1,68 @@
 """binloc run: one job, a sweep, or a search for a method's best options."""
 
 import argparse
+import os
+import re
 import sys
+import traceback
 from collections.abc import Sequence
-
-import yaml
+from pathlib import Path
 
 from binloc._apps.sweep import summary
-from binloc._apps.sweep.composer import Composer
-from binloc._apps.sweep.execution import Destination, Outcome, execute
-from binloc._apps.sweep.experiments import hydra_overrides, sweep_jobs
-from binloc._apps.sweep.groups import GROUPS, choices
-from binloc._apps.sweep.jobs import build_job
-from binloc._apps.sweep.launchers import Hydra
-from binloc._apps.sweep.overrides import key_of, parse
-from binloc._apps.sweep.progress import Progress, note
-from binloc._apps.sweep.sweep import run_sweep
+from binloc._apps.sweep.execution import Outcome
+from binloc._apps.sweep.groups import GROUPS, ROOT, choices
+from binloc._apps.sweep.rehearsal import rehearsing_imports
+from binloc._apps.sweep.request import Request
+from binloc._apps.sweep.sweep import plan, run_one, run_sweep
 from binloc._apps.sweep.tuner import tune
-from binloc._apps.tracking.location import Location
+from binloc._apps.terminal import note, printable
 from binloc._core.contracts import BinlocError
 from binloc._core.registry.registry import registry
 
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 _KEYS = """\
 keys (binloc list shows each method's options):
-  scenario=NAME|FILE.yaml   scenario.agents=2 scenario.model.noise=1e-3
+  scenario=NAME|FILE        scenario.agents=2 scenario.model.noise=1e-3
   estimator=NAME|FILE.py    estimator.cells=50
   planner=NAME|FILE.py      planner.radius=2.5
   model=NAME|FILE.py        what methods assume; model.power=5 alone changes what the scenario says they know
-  experiment=NAME|FILE.yaml a stored sweep
+  fusion=NAME|FILE.py       how agents with no centre share what they know
+  experiment=NAME|FILE.yaml a stored job or sweep
   trials=1000 seed=0        the same trials for every method
   workers=1                 processes for one job
   shards=1                  jobs to split one run over
   time_limit=300            seconds without progress before a job counts as hung; null for no limit
   rerun=false               true computes a sweep's finished jobs again
-  hydra/launcher=joblib|submitit_local|submitit_slurm|ray, hydra/sweeper=optuna
+  debug=false               true runs in this process, stops at the first exception and stores nothing
+  trial=N                   plays that one trial, and stores nothing
+  label=TEXT tags.KEY=TEXT  the run's name on a board, and its tags in MLflow
+  experiment_name=NAME      the MLflow experiment (default: MLFLOW_EXPERIMENT_NAME, or binloc)
+  hydra/launcher=joblib|submitit_local|submitit_slurm|ray, hydra/sweeper=optuna, hydra.run.dir, hydra.sweep.dir
 
 examples:
   binloc run estimator=grid_bayes estimator.cells=50 trials=200
   binloc run -m estimator=grid_bayes,sir planner=d_optimal,static hydra/launcher=joblib
   binloc run -m experiment=table1
+  eval "$(binloc run -sc install=bash)"
 """
 
 
 def main(argv: Sequence[str]) -> int:
-    arguments = _parser().parse_intermixed_args(argv)
-    overrides: list[str] = arguments.overrides
-    sweeps = [line for line in overrides if parse(line).is_sweep_override()]
-    if arguments.help or arguments.cfg:
-        print(_config_text(overrides, arguments.cfg) if arguments.cfg else _help_text(), end="")
-        return 0
-    Location.current().require_answer()
-    for problem in registry().problems:
-        note(f"warning: {problem}")
-    for_hydra = hydra_overrides(overrides)
-    if arguments.multirun or for_hydra or {"experiment", "shards"} & set(map(key_of, overrides)):
-        if any(key_of(line) == "hydra/sweeper" for line in for_hydra):
-            hydra = Hydra(for_hydra, composer := Composer())
-            if hydra.is_tuning:
-                print(tune(overrides, hydra, composer))
-                return 0
-        return _report_sweep(run_sweep(overrides))
-    if sweeps:
-        raise BinlocError(f"{sweeps[0]} has several values. Add -m to sweep over them, or write a list as [a,b].")
-    return _run_one(overrides)
+    parser = _parser()
+    arguments = parser.parse_intermixed_args(argv)
+    if arguments.shell_completion:
+        return _complete(arguments, parser)
+    if (arguments.resolve or arguments.package) and not arguments.cfg:
+        raise BinlocError("--resolve and --package change what --cfg prints. Add --cfg job.")
+    if arguments.experimental_rerun:
+        raise BinlocError("To run a job again, use binloc reproduce, or --config-dir JOB/.hydra --config-name config.")
+    with rehearsing_imports(arguments.overrides):
+        try:
+            return _answer(arguments, parser)
+        except BinlocError as error:
+            if "debug=true" in arguments.overrides and error.__cause__:
+                traceback.print_exception(error.__cause__)
+            raise
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -71,36 +71,77 @@ def _parser() -> argparse.ArgumentParser:
         description="Run methods on a scenario, and store the result in MLflow.",
         add_help=False,
     )
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="overrides, in Hydra's grammar")
-    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over a,b and range() and glob()")
-    parser.add_argument("-c", "--cfg", choices=("job", "hydra"), help="print the config instead of running it")
-    parser.add_argument("-h", "--help", action="store_true", help="show this page")
+    add, mode, showing = (
+        parser.add_argument,
+        parser.add_mutually_exclusive_group(),
+        parser.add_mutually_exclusive_group(),
+    )
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="overrides, in Hydra's grammar")
+    mode.add_argument("-m", "--multirun", action="store_true", help="sweep over a,b and range() and glob()")
+    mode.add_argument("-r", "--run", action="store_true", help="run one job, and refuse a sweep")
+    showing.add_argument("-c", "--cfg", choices=("job", "hydra", "all"), help="print the config instead of running it")
+    add("--resolve", action="store_true", help="with --cfg, resolve interpolations")
+    add("-p", "--package", help="with --cfg, print only this part")
+    showing.add_argument("-i", "--info", nargs="?", const="all", choices=_INFO, help="print how Hydra composed it")
+    add(
+        "-cd", "--config-dir", "-cp", "--config-path", type=Path, action="append", default=[], help="a folder like conf"
+    )
+    add("-cn", "--config-name", default=ROOT, help="your own root config, in conf or such a folder")
+    showing.add_argument("-sc", "--shell-completion", action="store_true", help="with install=bash, fish or zsh")
+    showing.add_argument("--hydra-help", action="store_true", help="show Hydra's own page")
+    add("--experimental-rerun", help=argparse.SUPPRESS)
+    add("-h", "--help", action="store_true", help="show this page")
     return parser
 
 
-def _help_text() -> str:
-    groups = "".join(f"  {group}: {', '.join(choices(group))}\n" for group in (*GROUPS, "experiment"))
-    return f"{_parser().format_help()}\n{_KEYS}\nchoices:\n{groups}"
+def _request(arguments: argparse.Namespace, overrides: Sequence[str]) -> Request:
+    for folder in arguments.config_dir:
+        if not os.path.isdir(folder):
+            raise BinlocError(f"The config folder {folder} does not exist. Check --config-dir.")
+    mode = "MULTIRUN" if arguments.multirun else "RUN" if arguments.run else None
+    return Request(overrides, arguments.config_name.removesuffix(".yaml"), arguments.config_dir, mode)
 
 
-def _config_text(overrides: Sequence[str], which: str) -> str:
-    composer = Composer()
-    if which == "hydra":
-        return Hydra(hydra_overrides(overrides), composer).settings_text()
-    configs = [composer.compose(job) for job in sweep_jobs(overrides, note)]
-    shown = [{key: value for key, value in config.items() if key != "overrides"} for config in configs]
-    return yaml.safe_dump_all(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)
+def _answer(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
+    for problem in registry().problems:
+        note(f"warning: {problem}")
+    request = _request(arguments, [] if arguments.help else arguments.overrides)
+    if arguments.help:
+        groups = "".join(f"  {group}: {', '.join(choices(group))}\n" for group in GROUPS)
+        print(f"{parser.format_help()}\n{_KEYS}\nchoices:\n{printable(groups)}", end="")
+    elif arguments.cfg:
+        request.show(arguments.cfg, arguments.package, arguments.resolve)
+    elif arguments.info or arguments.hydra_help:
+        request.ask_hydra(arguments, parser)
+    else:
+        return _run(request)
+    return 0
 
 
-def _run_one(overrides: Sequence[str]) -> int:
-    job = build_job(Composer().compose(sweep_jobs(overrides, note)[0]), {})
-    if job.setup is None:
-        raise BinlocError(f"Cannot run {job.record.name}: {job.record.reason}")
-    destination = Destination.opened()
-    with Progress(1) as progress:
-        outcome = execute(job, destination, progress.next_job(job.record.name))
+def _complete(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
+    """Hydra takes all that follows the program's name for its own arguments, so `run` is taken out of the line."""
+    own = arguments
+    if any(line.startswith("query=") for line in arguments.overrides):
+        if not (line := re.fullmatch(r"\s*\S+\s+run(\s.*)", os.environ.get("COMP_LINE", ""), re.DOTALL)):
+            return 0
+        os.environ["COMP_LINE"], own = f"binloc{line[1]}", parser.parse_known_intermixed_args(line[1].split())[0]
+    _request(own, []).ask_hydra(arguments, parser)
+    return 0
+
+
+def _run(request: Request) -> int:
+    is_sweep = request.is_sweep
+    if request.is_tuning:
+        print(printable(tune(request)))
+        return 0
+    jobs = plan(request)
+    if is_sweep or jobs[0].shard_count > 1:
+        return _report_sweep(run_sweep(request, jobs))
+    outcome = run_one(request, jobs[0])
     for text in outcome.warnings:
         note(f"warning: {text}")
+    if outcome.replay:
+        note(f"to see the cause, run: {outcome.replay}")
     if not outcome.metrics:
         raise BinlocError(outcome.reason)
     print(summary.listing(outcome))
@@ -114,7 +155,11 @@ def _report_sweep(outcomes: list[Outcome]) -> int:
         print(text)
     sys.stdout.flush()
     note(summary.tally(outcomes))
-    faulty = [outcome for outcome in outcomes if outcome.fault]
-    for outcome in faulty:
-        note(f"error: {outcome.name}: {outcome.fault}")
-    return int(bool(faulty))
+    for outcome in outcomes:
+        if outcome.fault:
+            note(f"error: {outcome.name}: {outcome.fault}")
+        elif outcome.replay:
+            note(f"warning: {outcome.name}: trial {outcome.failed_trial} failed.")
+        if outcome.replay:
+            note(f"to see the cause, run: {outcome.replay}")
+    return int(any(outcome.fault for outcome in outcomes))

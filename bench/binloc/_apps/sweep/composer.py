@@ -1,104 +1,192 @@
-"""Composes one job's config with Hydra, leaving out Hydra's own settings, which take most of the time."""
+"""Hydra's config loader, made quick enough to check every job of a large sweep before any runs."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
-from hydra._internal.defaults_list import create_defaults_list
-from hydra._internal.sources_registry import SourcesRegistry
-from hydra.core.config_store import ConfigStore
-from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
+from hydra._internal.defaults_list import DefaultsList, create_defaults_list
+from hydra._internal.utils import create_config_search_path
+from hydra.core.utils import JobRuntime, setup_globals
+from hydra.errors import MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 
-from binloc._apps.sweep.groups import GROUPS, group_option
-from binloc._apps.sweep.overrides import Choices, as_lines, is_text, parse, value_of
+from binloc._apps.sweep.groups import GROUPS, ROOT, escaped, offer_groups, stays_text
+from binloc._apps.sweep.overrides import Choices, is_for_hydra, is_sweep, key_of, parse, quoted
 from binloc._core.contracts import BinlocError, unknown_choice
 from binloc._core.defaults import CHOICES, JOB, WORLD
 from binloc._core.files.model_file import is_model_file, read_model_choice
+from binloc._core.registry.registry import loading
 
-_ROOT, _CHOSEN = "binloc_job", "chosen"
+_EXTRAS = {
+    "hydra/launcher/joblib": "joblib",
+    "hydra/launcher/submitit_local": "submitit",
+    "hydra/launcher/submitit_slurm": "submitit",
+    "hydra/launcher/ray": "ray",
+    "hydra/sweeper/optuna": "optuna",
+}
 
 
-class Composer:
-    """Reads each scenario and method once, so that editing a file does not change a sweep under way."""
+class Composer(ConfigLoaderImpl):
+    """Composes Hydra's own settings, which take most of the time, once for all jobs, and needs no `+` before a key.
 
-    def __init__(self) -> None:
-        self._options: dict[tuple[str, str], dict[str, Any]] = {}
-        self._composed: dict[str, Any] = {}
+    Each file is read once, so that editing it does not change a sweep under way.
+    """
+
+    def __init__(self, config_name: str = ROOT, folders: Sequence[Path] = (), overrides: Sequence[str] = ()) -> None:
+        version.setbase("1.3")
+        setup_globals()
+        JobRuntime().set("name", "binloc")
+        path = create_config_search_path(None)
+        path.prepend("main", "pkg://binloc_conf")  # Ahead of Hydra's own, whose folders and logging it replaces.
+        offer_groups(path, folders)
+        super().__init__(path)
+        self.config_name, self._search = config_name, [line for line in overrides if key_of(line) == "hydra.searchpath"]
+        self._folders = loading.folders = [folder.absolute() for folder in folders]
+        self._chosen: dict[tuple[str, ...], tuple[dict[str, Any], dict[str, Any]]] = {}
+        self._hydra: dict[tuple[str, ...], DictConfig] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        """A launcher sends a copy with every job, and the compositions grow with the sweep."""
-        return vars(self) | {"_composed": {}}
+        """A launcher sends a copy with every job."""
+        return {name: value for name, value in vars(self).items() if name != "_files"}
 
-    def compose(self, job: Choices) -> dict[str, Any]:
-        """The config as plain values, with the job's own `overrides` added. Building the job checks the values."""
-        values = {key: value_of(key, text) for key, text in job.items()}
-        if "scenario.world" in values:  # No other world has the keys of the default scenario.
-            values.setdefault(
-                "scenario", CHOICES["scenario"] if values["scenario.world"] == WORLD else values["scenario.world"]
-            )
-        chosen = CHOICES | {group: values.pop(group) for group in GROUPS if group in values}
-        known = [*GROUPS, *(key for key in JOB if key != "defaults")]
-        for key in values:
-            if (top := key.partition(".")[0]) not in known:
-                raise unknown_choice("key", top, set(known))
-        if chosen["planner"] is None:
-            chosen["planner"] = "none"
-        try:
-            if repr(chosen) not in self._composed:
-                self._composed[repr(chosen)] = OmegaConf.to_container(self._groups(chosen))
-            config = OmegaConf.create(self._composed[repr(chosen)])
+    def compose(self, job: Choices) -> DictConfig:
+        """One job's config, without Hydra's own settings."""
+        with explained():
+            groups = self._group_overrides(job)
+            config = OmegaConf.create(self._of_groups(groups)[0])
             # A model's name goes before its options, since another name discards them.
-            for key in sorted(values, key=lambda key: key.removesuffix(".name").count(".")):
-                _update(config, key, _escaped(values[key]) if is_text(key) else values[key])
-            plain: Any = OmegaConf.to_container(config, resolve=True)
-        except (HydraException, OmegaConfBaseException, TypeError) as error:
-            raise BinlocError(f"Cannot apply {' '.join(as_lines(job))}: {str(error).splitlines()[0]}") from None
-        return plain | {"overrides": {key: str(value_of(key, text)) for key, text in job.items()}}
+            for key in sorted(job.keys() - groups.keys(), key=lambda key: key.removesuffix(".name").count(".")):
+                self._apply(config, job[key])
+            return config
 
-    def _groups(self, chosen: Mapping[str, Any]) -> DictConfig:
-        # Hydra reads an option's name as a path, so a file's path or an odd name could not be one.
-        store = ConfigStore.instance()
-        store.store(_ROOT, JOB)
-        chosen = {group: choice for group, choice in chosen.items() if choice or group != "model"}
-        for group, choice in chosen.items():
-            if (key := (group, str(choice))) not in self._options:
-                self._options[key] = _escaped(group_option(*key))
-            store.store(_CHOSEN, self._options[key], group)
-        loader = _structured_loader()
-        overrides = [parse(f"{group}={_CHOSEN}") for group in chosen]
-        defaults = create_defaults_list(loader.repository, _ROOT, overrides, prepend_hydra=False, skip_missing=False)
-        return loader._compose_config_from_defaults_list(defaults.defaults, loader.repository)  # noqa: SLF001
+    def load_configuration(
+        self, config_name: str | None, overrides: list[str], run_mode: RunMode, *args: Any, **kwargs: Any
+    ) -> DictConfig:
+        """As Hydra's. Sweeps among the overrides are passed over."""
+        job, own = _job_among(overrides), [line for line in overrides if is_for_hydra(line)]
+        config, groups = self.compose(job), self._group_overrides(job)
+        # Scenarios and methods keep to their own packages, so they cannot change Hydra's settings.
+        shaping = (*own, *(line for key, line in groups.items() if key == "experiment" or key not in GROUPS))
+        with explained():
+            if shaping not in self._hydra:
+                self._hydra[shaping] = super().load_configuration(self.config_name, list(shaping), RunMode.MULTIRUN)
+            config.hydra = self._hydra[shaping].hydra
+            hydra, naming = config.hydra, config.hydra.job.config.override_dirname
+            task = [_as_for_hydra(line) for line in overrides if not is_for_hydra(line)]
+            hydra.overrides.task = [override.input_line for override in task]
+            hydra.job.override_dirname = get_overrides_dirname(
+                task, naming.exclude_keys, naming.item_sep, naming.kv_sep
+            )
+            with open_dict(hydra):
+                hydra.runtime.choices.update({k: v for k, v in self._of_groups(groups)[1].items() if "hydra/" not in k})
+        OmegaConf.set_struct(config, True)
+        return config
+
+    def compute_defaults_list(self, config_name: str | None, overrides: list[str], run_mode: RunMode) -> DefaultsList:
+        lines = [*filter(is_for_hydra, overrides), *self._group_overrides(_job_among(overrides)).values()]
+        return create_defaults_list(self._files, self.config_name, list(map(parse, lines)), True, skip_missing=True)
+
+    @cached_property
+    def _files(self) -> Any:
+        loading.folders = self._folders
+        return self._parse_overrides_and_create_caching_repo(self.config_name, self._search)[1]
+
+    def _group_overrides(self, job: Choices) -> Choices:
+        """Those that choose within a group, as Hydra wants them: with a `+` just where the defaults lack the group."""
+        if "scenario.world" in job and "scenario" not in job:  # No other world has the keys of the default scenario.
+            world = str(parse(job["scenario.world"]).value())
+            job = job | {"scenario": f"scenario={quoted(CHOICES['scenario'] if world == WORLD else world)}"}
+        groups, listed = {}, self._of_groups({})[1]
+        for key, line in job.items():
+            group, value = parse(line).key_or_group, parse(line).value()
+            if (group in GROUPS or self.repository.group_exists(group)) and not isinstance(value, dict):
+                if value is None or parse(line).is_delete():
+                    groups[key] = f"~{key}" if key in listed else f"+{key}=[]"
+                else:
+                    groups[key] = "+" * (key not in listed) + str(parse(line).input_line).lstrip("+")
+        return groups
+
+    def _of_groups(self, groups: Choices) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The files of Hydra's defaults list merged, and the choice in each group."""
+        if (lines := tuple(groups.values())) not in self._chosen:
+            listed = create_defaults_list(self._files, self.config_name, list(map(parse, lines)), True, True)
+            config: dict[str, Any] = {}
+            for default in listed.defaults:
+                if not str(default.config_path).startswith("hydra/"):
+                    content = OmegaConf.to_container(self._files.load_config(default.config_path).config)
+                    for key in reversed(default.package.split(".") if default.package else []):
+                        content = {key: content}
+                    config = _merged(config, content)
+            config.pop("hydra", None)
+            self._chosen[lines] = config, listed.overrides.known_choices
+        return self._chosen[lines]
+
+    def _apply(self, config: DictConfig, line: str) -> None:
+        override = _as_for_hydra(line)
+        key, value = override.key_or_group, override.value()
+        if override.is_delete() and JOB.get(key) not in (None, {}):
+            raise BinlocError(f"A job cannot do without {key}. Give it a value instead of {line}.")
+        if override.is_delete() or override.package:
+            self._apply_overrides_to_config([override], config)
+            return
+        if key == "scenario.model.name":
+            key, value = "scenario.model", {"name": value}
+        earlier = OmegaConf.select(config, key, throw_on_resolution_failure=False)
+        earlier = OmegaConf.to_container(earlier) if OmegaConf.is_dict(earlier) and value != {} else None
+        OmegaConf.update(config, key, _merged(earlier, value, key.rpartition(".")[2]), merge=False)
 
 
-def _structured_loader() -> ConfigLoaderImpl:
-    """Never kept: it holds on to the ConfigStore, which a launcher replaces in its workers before each job."""
-    SourcesRegistry.instance().register(StructuredConfigSource)
-    path = ConfigSearchPathImpl()
-    path.append("schema", "structured://")
-    return ConfigLoaderImpl(path)
+@contextmanager
+def explained() -> Iterator[None]:
+    """Hydra lets AssertionError and others through for some overrides, so there is no narrower class to catch."""
+    try:
+        yield
+    except BinlocError:
+        raise
+    except Exception as error:
+        if isinstance(error, MissingConfigException) and error.options and (path := str(error.missing_cfg_file)):
+            if extra := _EXTRAS.get(path):
+                raise BinlocError(f"{path} is not installed. Install it with: pip install 'binloc[{extra}]'") from None
+            group, _, choice = path.rpartition("/") if path.startswith("hydra/") else path.partition("/")
+            raise unknown_choice(group, choice, error.options) from None
+        cause = str(error).partition("Config search path")[0].partition("    object_type")[0] or repr(error.__cause__)
+        raise BinlocError(" ".join(cause.split())) from None
 
 
-def _update(config: DictConfig, key: str, value: Any) -> None:
-    """Mappings merge, except that an empty one clears, and a model of another name replaces the earlier one."""
-    if key == "scenario.model" and is_model_file(value):
-        OmegaConf.update(config, key, _escaped(read_model_choice(value)), merge=False)
-        return
-    if key == "scenario.model.name" or (key == "scenario.model" and isinstance(value, str)):
-        key, value = "scenario.model", {"name": value}
-    name = OmegaConf.select(config, f"{key}.name") if isinstance(value, dict) else None
-    merge = isinstance(value, dict) and bool(value) and value.get("name", name) == name
-    OmegaConf.update(config, key, value, merge=merge)
+def resolved(config: Any) -> dict[str, Any]:
+    """A job's config as plain values, with binloc's defaults for the keys that it lacks."""
+    with explained():
+        config = config if OmegaConf.is_config(config) else OmegaConf.create(escaped(config))
+        values: Any = OmegaConf.to_container(config if "hydra" not in config else _job_part(config), resolve=True)
+    return {key: value for key, value in JOB.items() if key != "defaults"} | values
 
 
-def _escaped(value: Any) -> Any:
-    """The value with its text kept from OmegaConf's interpolation."""
-    if isinstance(value, Mapping):
-        return {key: _escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_escaped(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+def _job_part(config: DictConfig) -> DictConfig:
+    return OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+
+
+def _job_among(overrides: Sequence[str]) -> Choices:
+    return {key_of(line): line for line in overrides if not is_for_hydra(line) and not is_sweep(line)}
+
+
+def _as_for_hydra(line: str) -> Any:
+    override = parse(line)
+    if isinstance(value := override.value(), str) and "${" in value and stays_text(override.key_or_group, value):
+        return parse(f"{override.get_key_element()}={quoted(escaped(value))}")
+    return override
+
+
+def _merged(old: Any, new: Any, key: str = "") -> Any:
+    """Mappings merge, except that a method of another name replaces the earlier one, and so drops its options."""
+    if key == "model" and isinstance(new, str) and "${" not in new:
+        return escaped(read_model_choice(new)) if is_model_file(new) else _merged(old, {"name": new})
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    if key != "scenario" and "name" in old and new.get("name", old["name"]) != old["name"]:
+        return new
+    return old | {name: _merged(old.get(name), value, name) for name, value in new.items()}

@@ -2,35 +2,38 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import Any
+from dataclasses import replace
+from functools import cache
 
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from binloc._apps.sweep.groups import GROUPS, choices
+from binloc._apps.sweep.groups import GROUPS, TEXT_KEYS
 from binloc._core.contracts import BinlocError
 from binloc._core.registry.registry import METHOD_KINDS
 
 MAX_JOBS = 100_000
 Choices = dict[str, str]
-"""One job: each key's value, as the text that Hydra's grammar reads."""
+"""One job: for each key, the override that sets it."""
 
 
-@lru_cache(maxsize=4096)
+@cache
 def parse(line: str) -> Override:
-    """A value that the grammar cannot read, such as a path with an accent or a quote, is taken as plain text."""
-    key, equals, value = line.partition("=")
-    for attempt in (line, f"{key}={quoted(value)}") if equals else ():
+    """A name that looks like a number is text, as is a value that the grammar cannot read, such as an odd path."""
+    key, equals, text = line.partition("=")
+    key = re.sub(rf"^(\W*(?:{'|'.join(METHOD_KINDS)}))\.name$", r"\1", key)
+    is_name = key.lstrip("+~") in (*GROUPS, "label", "experiment_name") or key.rpartition(".")[2] in TEXT_KEYS
+    for attempt in (f"{key}={text}", f"{key}={quoted(text)}") if equals else (line,):
         try:
             override = OverridesParser.create().parse_override(attempt)
         except HydraException:
             continue
-        if override.is_delete() and not is_for_hydra(line):
-            raise BinlocError(f"Cannot delete a key with {line}. Give it a value instead.")
-        return override
+        if not (is_name and isinstance(override.value(), int | float)):
+            return override
     raise BinlocError(f"Cannot read the override {line!r}. Write KEY=VALUE, such as estimator.cells=50.")
 
 
@@ -42,28 +45,17 @@ def is_for_hydra(line: str) -> bool:
     return line.lstrip("+~").startswith(("hydra/", "hydra."))
 
 
+def is_sweep(line: str) -> bool:
+    return parse(line).is_sweep_override()
+
+
 def key_of(line: str) -> str:
-    key = parse(line).key_or_group
-    return key.removesuffix(".name") if key in [f"{kind}.name" for kind in METHOD_KINDS] else key
+    return parse(line).get_key_element().lstrip("+~")
 
 
-def value_of(key: str, text: str) -> Any:
-    """Names and paths are text even where they look like numbers."""
-    value = parse(f"{key}={text}").value()
-    return text if is_text(key) and isinstance(value, int | float) else value
-
-
-def is_text(key: str) -> bool:
-    return key in (*GROUPS, "experiment", "label") or key.endswith((".name", ".purpose", ".path"))
-
-
-def as_lines(job: Choices) -> list[str]:
-    return [f"{key}={text}" for key, text in job.items()]
-
-
-def expand(lines: Iterable[str]) -> list[Choices]:
-    """The product of the sweeps among these overrides. Of two with one key, the later wins."""
-    values = {key_of(line): _values(line) for line in lines}
+def expand(lines: Iterable[str], loader: ConfigLoader) -> list[Choices]:
+    """The product of the sweeps among these overrides, without Hydra's own. Of two with one key, the later wins."""
+    values = {key_of(line): _values(line, loader) for line in lines if not is_for_hydra(line)}
     require_few(math.prod(map(len, values.values())))
     return [dict(zip(values, combination, strict=True)) for combination in itertools.product(*values.values())]
 
@@ -72,8 +64,9 @@ def layered(layers: Sequence[Choices]) -> Choices:
     """Later layers win. Options meant for one method are dropped when a later layer picks another."""
     job: Choices = {}
     for layer in layers:
-        replaced = tuple(f"{kind}." for kind in METHOD_KINDS if kind in job and layer.get(kind, job[kind]) != job[kind])
-        job = {key: text for key, text in job.items() if not key.startswith(replaced)} | layer
+        both = job.keys() & layer.keys() & set(METHOD_KINDS)
+        replaced = tuple(f"{kind}." for kind in both if parse(job[kind]).value() != parse(layer[kind]).value())
+        job = {key: line for key, line in job.items() if not key.startswith(replaced)} | layer
     return job
 
 
@@ -82,20 +75,14 @@ def require_few(jobs: int) -> None:
         raise BinlocError(f"This sweep has more than {MAX_JOBS:,} jobs. Split it into smaller ones.")
 
 
-def _values(line: str) -> list[str]:
-    override, key = parse(line), key_of(line)
-    if not override.is_sweep_override():
-        value = override.value()
-        return [quoted(value) if isinstance(value, str) else line.partition("=")[2]]
+def _values(line: str, loader: ConfigLoader) -> list[str]:
+    if not is_sweep(line):
+        return [line]
+    override = replace(parse(line), config_loader=loader)
     if not override.is_discrete_sweep():
         raise BinlocError(f"{line} is a range to tune over. Add hydra/sweeper=optuna, or list the values.")
-    if isinstance(pattern := override.value(), Glob):
-        texts = pattern.filter(choices(key)) if key in (*GROUPS, "experiment") else []
-        found = [quoted(text) for text in texts]
-    else:
-        texts = list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
-        require_few(len(texts))
-        found = [_values(f"{key}={text}")[0] for text in texts] if is_text(key) else texts
-    if not found:
+    texts = list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
+    require_few(len(texts))
+    if not texts:
         raise BinlocError(f"{line} matches nothing. See binloc list for the choices.")
-    return found
+    return [f"{override.get_key_element()}={text}" for text in texts]

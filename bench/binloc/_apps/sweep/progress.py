@@ -7,6 +7,7 @@ from types import TracebackType
 from tqdm import tqdm
 
 from binloc._apps.sweep.execution import Outcome
+from binloc._apps.terminal import note, printable
 
 
 class _Bar(tqdm):  # type: ignore[type-arg]
@@ -15,7 +16,7 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 
 
 class Progress:
-    """One bar over a number of jobs that run in this process, one after another."""
+    """One bar over a number of jobs that run in this process, one after another. With none, there is no bar."""
 
     def __init__(self, jobs: int) -> None:
         self._done = 0
@@ -40,16 +41,12 @@ class Progress:
     def next_job(self, name: str) -> Callable[[float], None]:
         """Gives the function to call with the share of this job that is done."""
         before, self._done = self._done, self._done + 1
-        self._bar.set_description_str(name, refresh=False)
+        self._bar.set_description_str(printable(name), refresh=False)
 
         def advance(share: float) -> None:
             self._bar.update(before + share - self._bar.n)
 
         return advance
-
-
-def note(text: str) -> None:
-    _Bar.write(f"binloc: {text}", file=sys.stderr)
 
 
 def announce(outcome: Outcome) -> None:

@@ -27,6 +27,7 @@ def merge(job: Job, outcomes: list[Outcome], destination: Destination) -> Outcom
         parts[0],
         trials=joined_tables([part.trials for part in parts]),
         runtime={name: sum(part.runtime[name] for part in parts) for name in parts[0].runtime},
+        powers={name: power for part in parts for name, power in part.powers.items()},
         traceback=next((part.traceback for part in parts if part.traceback), None),
         warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
     )

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from binloc._apps.tracking.provenance import Provenance, cpu_name
 from binloc._core.contracts import BinlocError, option_specs
 from binloc._core.files.digests import digest
-from binloc._core.registry.registry import METHOD_KINDS, preset, registry
+from binloc._core.registry.registry import preset, registry
 from binloc._results.result import Ranking, Result
 
 RECORD_FORMAT = 2
@@ -46,7 +46,8 @@ class Record:
     @classmethod
     def of_result(cls, result: Result, labels: Mapping[str, str] | None = None) -> "Record":
         """Its code may have changed since it ran, so it gets a fingerprint for which no sweep skips a job."""
-        settings, numbers, labels = result.settings, result.trials["trial"], dict(labels or {})
+        settings, numbers = result.settings, result.trials["trial"]
+        labels = labels_used(settings, labels or {})
         provenance = Provenance.of_settings(settings)
         return cls(
             name=run_name(settings, (), labels),
@@ -90,11 +91,9 @@ class Record:
         }
 
 
-def labels_of(choices: Mapping[str, Any], label: str | None = None) -> dict[str, str]:
-    """The presets among these choices of method, by kind, and under `run` the user's own label."""
-    names = {kind: choices.get(kind) for kind in METHOD_KINDS}
-    names = {kind: name.get("name") if isinstance(name, Mapping) else name for kind, name in names.items()}
-    return {kind: str(name) for kind, name in names.items() if preset(kind, name)} | ({"run": label} if label else {})
+def labels_used(settings: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, str]:
+    """Without the presets of methods that took no part, such as a planner where the sensors are fixed."""
+    return {kind: label for kind, label in labels.items() if kind == "run" or settings.get(kind, _NONE) != _NONE}
 
 
 def run_name(settings: Mapping[str, Any], changes: Sequence[str] = (), labels: Mapping[str, str] | None = None) -> str:

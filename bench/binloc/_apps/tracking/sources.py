@@ -27,7 +27,8 @@ def source_digest(name: str) -> str:
     """
     digests, waiting, seen = [], [name], {name}
     while waiting:
-        files = _files(current := waiting.pop())
+        current = waiting.pop()
+        files = _files(current, "*" if current == name else "*.py")  # Its own data, such as weights, count too.
         if current != name and len(files) > 1 and any(files[0].is_relative_to(folder) for folder in _INSTALLED):
             owners = [distribution(owner) for owner in _distributions().get(current, ())]
             if owners:
@@ -40,7 +41,7 @@ def source_digest(name: str) -> str:
     return digest(sorted(digests))
 
 
-def _files(name: str) -> list[Path]:
+def _files(name: str, pattern: str) -> list[Path]:
     if module := sys.modules.get(name):
         folders, file = getattr(module, "__path__", None), getattr(module, "__file__", None)
     elif spec := find_spec(name):
@@ -48,13 +49,14 @@ def _files(name: str) -> list[Path]:
     else:
         return []
     if folders:
-        return [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
+        paths = (path for folder in folders for path in sorted(Path(folder).rglob(pattern)))
+        return [path for path in paths if path.parent.name != "__pycache__" and path.is_file()]
     return [Path(file)] if file else []
 
 
 def _imports(file: Path) -> Iterator[str]:
     with suppress(OSError, SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
+        for node in ast.walk(ast.parse(file.read_bytes() if file.suffix == ".py" else "")):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:

@@ -4,9 +4,10 @@ import hashlib
 import inspect
 import re
 import sys
+import traceback
 import types
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -36,17 +37,35 @@ class Entry:
     version: str
 
 
+class PluginStopped(BinlocError):
+    """A plugin exited or hung while it was imported or set up."""
+
+
+@dataclass
+class Loading:
+    """What a command may set: more folders of configs, and a function that tries an import before it is made."""
+
+    folders: Sequence[Path] = ()
+    rehearse: Callable[[Callable[[], Any], str], None] | None = None
+
+
+loading = Loading()
+
+
 class Registry:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self._manager = pluggy.PluginManager("binloc")
         self._manager.add_hookspecs(hooks)
         self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
+        self._stopped: dict[str, str] = {}
 
     def load_installed(self) -> None:
         for point in sorted(entry_points(group="binloc"), key=lambda point: point.value):
             package, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "unknown")
             try:
+                if loading.rehearse and package != "binloc" and point.module not in sys.modules:
+                    loading.rehearse(point.load, "its import")
                 self._add_plugin(point.load(), package, version)
             except (Exception, SystemExit) as error:
                 self.problems.append(f"Plugin package {package} was skipped: {_one_line(error)}")
@@ -60,15 +79,14 @@ class Registry:
             raise BinlocError(f"Cannot read the plugin file {path}: {error.strerror}.") from None
         name = f"_binloc_file_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
         if name not in sys.modules:
-            module = sys.modules[name] = types.ModuleType(name)
-            module.__file__ = str(path)
             try:
-                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-            except (Exception, SystemExit) as error:
-                del sys.modules[name]
-                raise BinlocError(f"The plugin file {path.name} failed to load: {_one_line(error)}") from None
-            # A worker that is not forked cannot import this module by its name.
-            cloudpickle.register_pickle_by_value(module)
+                if loading.rehearse and name not in self._stopped:
+                    loading.rehearse(lambda: _run_file(name, path, source), f"the import of {path.name}")
+            except PluginStopped as error:
+                self._stopped[name] = str(error)
+            if name in self._stopped:
+                raise PluginStopped(self._stopped[name])
+            _run_file(name, path, source)
         found = methods_in(sys.modules[name])
         if not found:
             lacking = [_what_is_missing(method) for method in _classes_in(sys.modules[name])]
@@ -87,6 +105,10 @@ class Registry:
 
     def is_claimed(self, kind: str, name: str) -> bool:
         return name in self._claims[kind]
+
+    def is_foreign(self, name: str) -> bool:
+        """Whether a plugin class of this name comes from outside binloc."""
+        return any(claim.package != "binloc" for kind in PLUGIN_KINDS for claim in self._claims[kind].get(name, ()))
 
     def entry(self, kind: str, name: str) -> Entry:
         if not isinstance(name, str) or not self.is_claimed(kind, name):
@@ -136,6 +158,24 @@ class Registry:
             self.problems.append(message)
 
 
+def _run_file(name: str, path: Path, source: bytes) -> None:
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(path)
+    if str(path.parent) not in sys.path:  # For its helper modules. Last, so that no neighbour hides a library.
+        sys.path.append(str(path.parent))
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_globals is vars(module)]
+        message = (
+            f"The plugin file {path.name} failed to load: {_one_line(error)}{f' (line {lines[-1]})' if lines else ''}"
+        )
+        raise (PluginStopped if isinstance(error, SystemExit) else BinlocError)(message) from error
+    # A worker that is not forked cannot import this module by its name.
+    cloudpickle.register_pickle_by_value(module)
+
+
 def hook_name(kind: str) -> str:
     return "binloc_fusion" if kind == "fusion" else f"binloc_{kind}s"
 
@@ -146,10 +186,11 @@ def methods_in(module: types.ModuleType) -> list[type[Method]]:
 
 
 def config_files(group: str) -> dict[str, Path]:
-    """A group's files by name: from plugins, then from `conf/GROUP/` and `GROUP/` in this folder."""
+    """A group's files by name: from plugins, then `conf/GROUP/` and `GROUP/` in this folder, then further folders."""
     files = {name: entry.value for name, entry in registry().entries(_shelf(group)).items()}
-    for folder in (Path("conf", group), Path(group)):
-        files |= {path.stem: path.resolve() for path in sorted(folder.glob("*.yaml"))}
+    for folder in (Path("conf", group), Path(group), *(further / group for further in loading.folders)):
+        paths = sorted(folder.glob("*.yaml" if folder == Path(group) else "**/*.yaml"))
+        files |= {path.relative_to(folder).with_suffix("").as_posix(): path.resolve() for path in paths}
     return files
 
 
@@ -214,7 +255,7 @@ def registry() -> Registry:
 
 
 def build_method(kind: str, choice: Any) -> Any:
-    """A method from its name, a preset, a `.py` or model file, a mapping of `name` and options, a class or an instance."""
+    """A method from its name, a preset, a `.py` or model file, a mapping with `name`, a class or an instance."""
     if kind == "model" and is_model_file(choice):
         choice = read_model_choice(choice)
     if isinstance(choice, str | Path):

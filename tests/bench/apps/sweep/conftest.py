@@ -88,7 +88,11 @@ def run(cli, store):
 
 @pytest.fixture
 def mlflow_runs(store):
-    """What MLflow's own client sees."""
+    """What MLflow's own client sees: the jobs, or the sweeps that are their parents."""
     from mlflow import MlflowClient
 
-    return lambda query="": MlflowClient(store.location.uri).search_runs([store.experiment_id], query)
+    def search(query="", sweeps=False):
+        found = MlflowClient(store.location.uri).search_runs([store.experiment_id], query)
+        return [run for run in found if (run.data.tags["binloc.kind"] == "sweep") == sweeps]
+
+    return search

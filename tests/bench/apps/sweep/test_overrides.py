@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from binloc import BinlocError
-from binloc._apps.sweep.jobs import setup_from_overrides
+from binloc._apps.sweep.sweep import setup_from_overrides
 
 
 @pytest.fixture

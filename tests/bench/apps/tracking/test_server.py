@@ -86,7 +86,7 @@ def test_a_real_server_is_a_shared_store_and_results_outlive_its_absence(binloc_
         expected = binloc.run(binloc.load_scenario("paper", rounds=4), trials=3)
         np.testing.assert_equal(store.result(runs["grid_bayes", 0]).trials, expected.trials)
         np.testing.assert_equal(store.scores(runs["grid_bayes", 0]), expected.trials["error"])
-    assert [path for path in (work / "results").rglob("*") if path.is_file()] == []
+    assert [path for path in (work / "results").rglob("*") if path.is_file() and "sweeps" not in path.parts] == []
 
 
 def test_ui_serves_the_runs_and_artifacts_of_a_moved_store(tmp_path, result):
