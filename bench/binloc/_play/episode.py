@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from binloc._core import defaults
 from binloc._core.contracts import Array, Belief, BinlocError, Readings, Team, World, length, read_only
 from binloc._core.registry.registry import build_method
-from binloc._play import several_sources, verdicts
 from binloc._play.batch_adapters import require_belief, require_output, require_shape
 from binloc._play.beliefs import BeliefStack
 from binloc._play.catalogue import world_of
@@ -39,6 +38,8 @@ class Episode:
         seed: int = 0,
         model: Any = None,
     ) -> None:
+        from binloc._play import several_sources, verdicts  # They load Numba, which importing binloc does not.
+
         trials, self._single = trial_numbers(trial, seed)
         world = world_of(scenario)
         with blaming(world, "rules"):

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from binloc._core.contracts import Array, Belief, Box
+from binloc._play.belief_kernels import densest, holding, volumes
 
 LEVEL = 0.95
 CHI_SQUARED_95 = {2: 5.991464547107979, 3: 7.814727903251179}
@@ -30,13 +31,7 @@ class CellRegion:
 
     @cached_property
     def inside(self) -> Array:
-        held = np.flatnonzero(self.weights > 0)
-        density = self.weights[held] / (1 if self.cell is None else self._sizes[held])
-        order = np.argsort(-density)
-        running = np.cumsum(self.weights[held[order]])
-        inside = np.zeros(len(self.weights), dtype=bool)
-        inside[held[density >= density[order[running.searchsorted(LEVEL * running[-1])]]]] = True
-        return inside
+        return np.asarray(densest(self.weights, self._sizes, LEVEL))
 
     @cached_property
     def size(self) -> float:
@@ -58,16 +53,14 @@ class CellRegion:
 
     @cached_property
     def _sizes(self) -> Array:
-        """Axis by axis, because NumPy is slow along a last axis of two or three."""
-        assert self.cell is not None
-        return np.asarray(np.maximum(math.prod(self.cell.T), 1e-300))
+        """Centres with no cell are ranked by their weight alone."""
+        return np.ones(len(self.weights)) if self.cell is None else np.asarray(volumes(self.cell))
 
     def _holding(self, point: Array) -> Array:
         """The numbers of the cells that hold a point."""
         if self.cell is None:
             return np.array([((self.points - point) ** 2).sum(axis=1).argmin()])
-        near = np.flatnonzero(np.abs(self.points[:, 0] - point[0]) <= self.cell[:, 0] * (0.5 + 1e-9))
-        return near[(np.abs(self.points[near] - point) <= self.cell[near] * (0.5 + 1e-9)).all(axis=1)]
+        return np.asarray(holding(self.points, self.cell, point))
 
     def _territory(self, centre: int) -> float:
         """The size of a centre's Voronoi cell, within the area."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from binloc._core.contracts import Array, Belief, Box, Rules, length
 from binloc._play.batch_adapters import BadOutput
+from binloc._play.belief_kernels import all_within, is_covariance
+from binloc._play.entropy import entropy
 from binloc._play.regions import region_95
 
 # This share of every belief is spread over the area, so that one trial cannot make the log score infinite.
@@ -20,8 +22,6 @@ def errors(belief: Belief, source: Array, rules: Rules) -> Array:
 
 def verdict(belief: Belief, source: Array, area: Box, rules: Rules) -> dict[str, Any]:
     """The columns of one trial that follow from its last belief."""
-    from binloc._play.entropy import entropy
-
     if flaw := impossibility(belief, area):
         raise BadOutput(flaw)
     region = region_95(belief, area)
@@ -34,21 +34,17 @@ def verdict(belief: Belief, source: Array, area: Box, rules: Rules) -> dict[str,
 
 
 def log_score(log_density: float, area: Box) -> float:
-    return -float(np.logaddexp(log_density + math.log1p(-DOUBT), math.log(DOUBT / area.size.prod())))
+    return -float(np.logaddexp(log_density + math.log1p(-DOUBT), math.log(DOUBT / math.prod(area.size))))
 
 
 def impossibility(belief: Belief, area: Box) -> str | None:
     """Why one trial's belief is no probability distribution, if it is none."""
-    covariance, support = belief.covariance, belief.support
-    rounding = 1e-6 * np.abs(covariance).max() + 1e-12 * area.size.max() ** 2
-    if np.abs(covariance - covariance.T).max() > rounding or np.linalg.eigvalsh(covariance)[0] < -rounding:
+    if not is_covariance(belief.covariance, 1e-12 * max(area.size) ** 2):
         return "The belief's covariance is not symmetric and positive semi-definite."
-    if support is None:
+    if (support := belief.support) is None:
         return None
-    if not (support.weights.min() >= 0 and 0 < support.weights.sum() < np.inf):
+    if not (all_within(support.weights[None], 0.0) and support.weights.any()):
         return "The belief's weights must be finite, never negative, and not all 0."
-    # A side that all cells share is a broadcast, which is slow to search.
-    sides = support.cell[:1] if support.cell is not None and not support.cell.strides[0] else support.cell
-    if not np.isfinite(support.points.sum()) or not (sides is None or 0 <= sides.min() < np.inf):
+    if not (all_within(support.points, -np.inf) and (support.cell is None or all_within(support.cell, 0.0))):
         return "The belief's points must be finite, and the sides of its cells never negative."
     return None

@@ -2,7 +2,7 @@
 
 import argparse
 
-from binloc._apps.scaffold.package import config_key, write_package
+from binloc._apps.scaffold.package import overrides, write_package
 from binloc._core.registry.registry import PLUGIN_KINDS
 
 
@@ -18,7 +18,7 @@ def main(argv: list[str]) -> int:
     steps = [
         f"pip install -e ./{folder}",
         f"binloc check {name}",
-        f"binloc run {config_key(kind)}={name}",
+        f"binloc run {overrides(kind, name)}",
         "binloc leaderboard",
     ]
     print(f"Wrote the {kind} {name} in {next(folder.rglob(f'{kind}.py'))}. Next:", *steps, sep="\n  ")
