@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class DispersionModel(DetectionModel):
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         """Which compiled law to use, and its constants."""
 
+    @abstractmethod
+    def _scaled(self, thresholds: Array) -> Array:
+        """Thresholds on the scale that the compiled law works in."""
+
     def probability(self, source: Array, sensors: Sensors) -> Array:
         return np.asarray(np.exp(self._logs(source, sensors, True)[0]))
 
@@ -38,13 +43,21 @@ class DispersionModel(DetectionModel):
         return np.asarray(np.moveaxis(rise, 0, -1) / (2 * _STEP_METRES))
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        if readings.threshold is not None:
+            return super().log_likelihood(points, readings)
+        return kernels.log_likelihood(*self._arguments(points, readings), readings.detected, readings.weight)
+
+    def log_likelihood_between(self, points: Array, readings: Readings, low: Array, high: Array) -> Array:
+        edges = np.clip(self._scaled(np.stack([low, high])), -kernels.ENDLESS, kernels.ENDLESS)
+        if edges.shape[1:] != readings.shape:
+            raise ValueError("Expected a low and a high threshold for each reading.")
+        return np.asarray(kernels.log_likelihood_between(*self._arguments(points, readings), *edges, readings.weight))
+
+    def _arguments(self, points: Array, readings: Readings) -> tuple[Any, ...]:
         points = np.asarray(points, dtype=np.float64)
         if points.shape[1:] != readings.position.shape[1:] or points.shape[1:] not in ((2,), (3,)):
             raise ValueError("Expected points (points, dimension) and one trial's readings in the same dimension.")
-        if readings.threshold is not None:
-            return super().log_likelihood(points, readings)
-        arrays = (readings.position, readings.time, readings.detected, readings.weight)
-        return kernels.log_likelihood(*self._padded_law(points.shape[1]), points, *arrays)
+        return *self._padded_law(points.shape[1]), points, readings.position, readings.time
 
     def _padded_law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         law, constants = self._law(dimension)

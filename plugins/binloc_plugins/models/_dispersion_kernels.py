@@ -16,6 +16,8 @@ from binloc_plugins._special import LOG_FLOOR, exp, exp_times_k0, log, normal_cd
 
 PLUME_2D, PLUME_3D, TURBULENT_2D, TURBULENT_3D, DIFFUSION = range(5)
 CONSTANTS = 10
+# Stands for an infinite threshold, and has a finite square.
+ENDLESS = 1e100
 Numbers: TypeAlias = tuple[float, ...]
 # Laws are passed as arguments, which can be cached only if the call is inlined before typing.
 _template = njit(inline="always")
@@ -111,6 +113,66 @@ def _diffusion_signal(constants: Numbers, place: Numbers, in_space: bool) -> flo
     return float(_diffused(constants, place))
 
 
+@inner
+def _normal_between(low: float, high: float) -> float:
+    """Taken in the nearer tail, which keeps its digits."""
+    low, high = (-high, -low) if low + high > 0 else (low, high)
+    return float(normal_cdf(high) - normal_cdf(low))
+
+
+@inner
+def _plume_between(constants: Numbers, place: Numbers, in_space: bool, low: float, high: float) -> float:
+    sharpness, false_alarm, miss = constants[7:]
+    level = _plume_level(constants, place, in_space)
+    faulty = (miss if low == -ENDLESS else 0.0) + (false_alarm if high == ENDLESS else 0.0)
+    faithful = _normal_between((low - level) * sharpness, (high - level) * sharpness)
+    return log(faulty + (1 - false_alarm - miss) * faithful)
+
+
+@inner
+def _diffusion_between(constants: Numbers, place: Numbers, in_space: bool, low: float, high: float) -> float:
+    mean = _diffused(constants, place)
+    return log(_normal_between(low - mean, high - mean))
+
+
+@inner
+def _turbulent_between(constants: Numbers, place: Numbers, in_space: bool, low: float, high: float) -> float:
+    """A count from `low` up to but not including `high`, summed outwards from the likeliest of them."""
+    mean = constants[5] + _encounters(constants, place, in_space)
+    if high <= low:
+        return LOG_FLOOR
+    likeliest = min(max(np.floor(mean), low), high - 1)
+    total, term, count = 1.0, 1.0, likeliest + 1
+    while count < high and term > 1e-12:
+        term *= mean / count
+        total, count = total + term, count + 1
+    term, count = 1.0, likeliest
+    while count > low and term > 1e-12:
+        term *= count / mean
+        total, count = total + term, count - 1
+    log_term = likeliest * log(mean) - math.lgamma(likeliest + 1) if likeliest else 0.0
+    return max(min(log_term - mean + math.log(total), 0.0), LOG_FLOOR)
+
+
+@inner
+def _as_axes(points: Array, axes: Array) -> None:
+    for axis in range(points.shape[1]):
+        for i in range(len(points)):
+            axes[axis, i] = points[i, axis]
+
+
+@_template
+def _add_intervals(law: Any, constants: Numbers, in_space: bool, axes: Array, readings: Any, out: Array) -> None:
+    position, time, lows, highs, weight = readings
+    xs, ys, zs = axes[0], axes[1], axes[2]
+    for entry in range(len(weight)):
+        x, y, z = position[entry, 0], position[entry, 1], position[entry, 2] if position.shape[1] == 3 else 0.0
+        now, count, low, high = time[entry], weight[entry], lows[entry], highs[entry]
+        if count > 0:
+            for i in range(len(out)):
+                out[i] += count * law(constants, (x - xs[i], y - ys[i], z - zs[i], z + zs[i], now), in_space, low, high)
+
+
 @_template
 def _add_readings(law: Any, constants: Numbers, axes: Array, readings: Any, out: Array) -> None:
     position, time, detected, weight = readings
@@ -141,9 +203,7 @@ def log_likelihood(
     law: int, constants: Numbers, points: Array, position: Array, time: Array, detected: Array, weight: Array
 ) -> Array:
     axes, out = np.zeros((3, len(points))), np.zeros(len(points))
-    for axis in range(points.shape[1]):
-        for i in range(len(points)):
-            axes[axis, i] = points[i, axis]
+    _as_axes(points, axes)
     readings = (position, time, detected, weight)
     if law == PLUME_2D:
         _add_readings(_plume_2d, constants, axes, readings, out)
@@ -155,6 +215,25 @@ def log_likelihood(
         _add_readings(_turbulent_3d, constants, axes, readings, out)
     else:
         _add_readings(_diffusion, constants, axes, readings, out)
+    return out
+
+
+@kernel(*_LAW, given(2), given(2), given(1), given(1), given(1), given(1), fastmath={"contract"})
+def log_likelihood_between(
+    law: int, constants: Numbers, points: Array, position: Array, time: Array, low: Array, high: Array, weight: Array
+) -> Array:
+    """`low` and `high` are thresholds on the scale that the law works in."""
+    axes, out = np.zeros((3, len(points))), np.zeros(len(points))
+    _as_axes(points, axes)
+    readings = (position, time, low, high, weight)
+    if law == PLUME_2D:
+        _add_intervals(_plume_between, constants, False, axes, readings, out)
+    elif law == PLUME_3D:
+        _add_intervals(_plume_between, constants, True, axes, readings, out)
+    elif law == DIFFUSION:
+        _add_intervals(_diffusion_between, constants, False, axes, readings, out)
+    else:
+        _add_intervals(_turbulent_between, constants, law == TURBULENT_3D, axes, readings, out)
     return out
 
 

@@ -39,6 +39,9 @@ class Diffusion(DispersionModel):
         margin = np.subtract(signal, self.threshold if threshold is None else threshold) / self.noise
         return log_ndtr(-margin), log_ndtr(margin)
 
+    def _scaled(self, thresholds: Array) -> Array:
+        return thresholds / self.noise
+
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         scale = 1000 * self.release_g_s / (2 * math.pi * self.diffusivity * self.noise)
         return DIFFUSION, (scale, self.threshold / self.noise, self.diffusivity, self.start_time, self.height)

@@ -52,6 +52,9 @@ class GaussianPlume(DispersionModel):
         excess = (np.log(np.maximum(signal, 1e-300)) - np.log(cut)) / self.log_spread
         return faulty_normal_logs(excess, self.false_alarm, self.miss)
 
+    def _scaled(self, thresholds: Array) -> Array:
+        return np.where(thresholds == -np.inf, thresholds, np.log(np.maximum(thresholds / self.threshold, 1e-308)))
+
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         angle = math.radians(self.wind_sd_deg)
         flux = 1000 * self.release_g_s / (math.pi * self.wind_speed_m_s)

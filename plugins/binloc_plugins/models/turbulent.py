@@ -1,6 +1,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from binloc import Array, BinlocError, Sensors, option
@@ -38,6 +39,9 @@ class Turbulent(DispersionModel):
     def log_passing(self, signal: Array, threshold: ArrayLike | None = None) -> tuple[Array, Array]:
         """The threshold is the fewest encounters in one reading that pass; the model's own is 1."""
         return poisson_logs((signal + self.background) * self.exposure, 1 if threshold is None else threshold)
+
+    def _scaled(self, thresholds: Array) -> Array:
+        return np.asarray(np.maximum(np.ceil(thresholds), 0))
 
     def _law(self, dimension: int) -> tuple[int, tuple[float, ...]]:
         drift = self.wind_speed_m_s / (2 * self.diffusivity)

@@ -61,3 +61,17 @@ def test_two_sources_at_one_place_are_one_of_twice_the_strength(single, double):
 def test_a_table_of_rates_has_no_signal():
     with pytest.raises(binloc.NotApplicable, match="no signal behind it"):
         Tabulated().signal(np.zeros(2), sensors(2))
+
+
+@CASES
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_likelihood_of_a_level_is_the_difference_of_two_chances(model, thresholds, passing, dimension):
+    layout, points = sensors(dimension), np.outer([0.0, 0.5, -8], np.ones(dimension))
+    level, weight, edges = np.arange(50) % 3, np.arange(50) % 4 / 2, np.array([-np.inf, *thresholds, np.inf])
+    signal = np.maximum(model.signal(points[:, None], layout), 1e-300)
+    chances = -np.diff([signal**0, *(passing(signal, cut) for cut in thresholds), 0 * signal], axis=0)
+    expected = np.choose(level, chances)
+    for index in range(50):
+        reading = binloc.Readings(layout.position[[index]], True, time=5.0, weight=weight[index])
+        logs = model.log_likelihood_between(points, reading, edges[[level[index]]], edges[[level[index] + 1]])
+        assert np.exp(logs) == pytest.approx(expected[:, index] ** weight[index], rel=1e-6, abs=1e-6)

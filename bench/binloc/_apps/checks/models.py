@@ -164,6 +164,28 @@ class ModelSubject(Subject):
             raise Fault("signal", "At another threshold, the two chances of log_passing() do not add up to 1.", fix)
         if np.diff(hit, axis=0).max() > 1e-12 or np.array_equal(hit[0], hit[-1]):
             raise Fault("signal", "The chance of passing does not fall as the threshold rises.", fix)
+        # The two thresholds between which the chances change most.
+        step = int(np.diff(hit, axis=0).sum(axis=1).argmin())
+        self._between(signal, np.array([-np.inf, *thresholds[step : step + 2, 0], np.inf]))
+
+    def _between(self, signal: Array, edges: Array) -> None:
+        fix = "Sum weight * log(chance of passing low - chance of passing high); or delete log_likelihood_between()."
+        passing = [
+            np.exp(self._call("log_passing", "signal", signal=signal, threshold=edge)[1]) for edge in edges[1:-1]
+        ]
+        chances = -np.diff([np.ones_like(signal), *passing, np.zeros_like(signal)], axis=0)
+        for index in range(_SENSORS):
+            own, level = self._sensors[index : index + 1], index % len(chances)
+            inputs = {
+                "points": self._sources[0],
+                "readings": Readings(own.position, True, time=own.time, agent=own.agent, weight=2),
+            }
+            given = self._call(
+                "log_likelihood_between", "signal", **inputs, low=edges[[level]], high=edges[[level + 1]]
+            )
+            given = finite_array(given, (_SOURCES,), "The result of log_likelihood_between()", fix)
+            if not np.allclose(np.exp(given / 2), chances[level, index], atol=2e-6):
+                raise Fault("signal", "log_likelihood_between() and log_passing() disagree.", fix)
 
     def _range_law(self) -> None:
         table = self._table()

@@ -1,6 +1,7 @@
 """The detection model's contract."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, TypeGuard
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from binloc._core.contracts.arrays import Array
 from binloc._core.contracts.errors import BinlocError, NotApplicable
+from binloc._core.contracts.intervals import log_between, log_sides
 from binloc._core.contracts.method import Method
 from binloc._core.contracts.readings import Readings, Sensors
 
@@ -15,6 +17,7 @@ from binloc._core.contracts.readings import Readings, Sensors
 LOG_FLOOR = -700.0
 _STEP_METRES = 1e-4
 _CHUNK_ELEMENTS = 1 << 16
+Index = tuple[slice, None]
 
 
 class DetectionModel(Method, ABC):
@@ -60,14 +63,12 @@ class DetectionModel(Method, ABC):
 
         This is the hot path of a model that is not a `RangeModel`: override it with compiled code.
         """
-        total = np.zeros(len(points))
-        chunk = max(1, _CHUNK_ELEMENTS // max(1, len(points)))
-        for first in range(0, len(readings), chunk):
-            part = readings[first : first + chunk, None]
-            total += (part.weight * np.maximum(self._log_chances(points, part), LOG_FLOOR)).sum(axis=0)
-        if not np.all(total <= 0):
-            raise BinlocError(f"Model {self.name} gave a log-probability above 0 or NaN; it must be at most 0.")
-        return total
+
+        def log_chances(part: Readings, _: object) -> Array:
+            miss, hit = bit_logs(self, points, part)
+            return np.where(part.detected, hit, miss)
+
+        return summed_logs(self, len(points), readings, log_chances)
 
     def signal(self, source: Array, sensors: Sensors) -> Array:
         """The mean signal (...) from one source, without background, in units that add up over sources."""
@@ -81,10 +82,17 @@ class DetectionModel(Method, ABC):
         """
         raise _no_signal(self)
 
-    def _log_chances(self, source: Array, readings: Readings) -> Array:
-        """The log of the chance of what each reading said."""
-        miss, hit = bit_logs(self, source, readings)
-        return np.where(readings.detected, hit, miss)
+    def log_likelihood_between(self, points: Array, readings: Readings, low: Array, high: Array) -> Array:
+        """As `log_likelihood`, where each reading passed its threshold in `low` but not that in `high` (readings,).
+
+        Either may be infinite. With levels or moved thresholds this is the hot path, to override in the same way.
+        """
+
+        def log_chances(part: Readings, index: Index) -> Array:
+            signal = self.signal(points, part)
+            return log_between(*(log_sides(self.log_passing, signal, edge[index]) for edge in (low, high)))
+
+        return summed_logs(self, len(points), readings, log_chances)
 
 
 class RangeModel(DetectionModel):
@@ -125,6 +133,20 @@ def bit_logs(model: DetectionModel, source: Array, sensors: Sensors) -> tuple[Ar
         own, model.log_passing(signal), model.log_passing(signal, np.nan_to_num(sensors.threshold, nan=1))
     )
     return miss, hit
+
+
+def summed_logs(
+    model: DetectionModel, points: int, readings: Readings, logs: Callable[[Readings, Index], Array]
+) -> Array:
+    """The weighted sum (points,) of `logs(readings[index], index)` over the readings, a few at a time."""
+    total, chunk = np.zeros(points), max(1, _CHUNK_ELEMENTS // max(1, points))
+    for first in range(0, len(readings), chunk):
+        index = np.s_[first : first + chunk, None]
+        part = readings[index]
+        total += (part.weight * np.maximum(logs(part, index), LOG_FLOOR)).sum(axis=0)
+    if not np.all(total <= 0):
+        raise BinlocError(f"Model {model.name} gave a log-probability above 0 or NaN; it must be at most 0.")
+    return total
 
 
 def checked_probability(model: DetectionModel, values: Array) -> Array:

@@ -9,14 +9,18 @@ from numpy.typing import ArrayLike
 
 from binloc._core.contracts.arrays import Array
 from binloc._core.contracts.errors import BinlocError
-from binloc._core.contracts.model import DetectionModel, RangeModel, bit_logs, depends_on_range_alone
+from binloc._core.contracts.intervals import log_between, log_sides
+from binloc._core.contracts.model import (
+    DetectionModel,
+    Index,
+    RangeModel,
+    bit_logs,
+    depends_on_range_alone,
+    summed_logs,
+)
 from binloc._core.contracts.readings import Readings, Sensors
 
 MAX_THRESHOLDS = 127
-# A level's chance is the difference of two chances of passing. Below this share of the larger, it is rounding noise.
-_LEAST_SHARE = 1e-6
-# Far below the floor of a likelihood, but finite, so that two impossible events can be subtracted.
-_NEVER = -1e6
 _DECLARED = ("name", "dimensions", "fitted", "knowable", "uses_time")
 
 
@@ -102,9 +106,19 @@ class Quantised(DetectionModel):
         return (1 - 2 * self.flip_chance) * self.plain.gradient(source, sensors)
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
-        if readings.threshold is None and not (self.flip_chance or self.uses_levels(readings)):
-            return self.plain.log_likelihood(points, readings)
-        return super().log_likelihood(points, readings)
+        if readings.level is None or not self.uses_levels(readings):
+            return self._bits_log_likelihood(points, readings)
+        if (only_a_bit := readings.level < 0).any():
+            bits = self._bits_log_likelihood(points, readings[only_a_bit])
+            return np.asarray(bits + self.log_likelihood(points, readings[~only_a_bit]))
+        level = readings.level
+        if not self.flip_chance:
+            return self.plain.log_likelihood_between(points, readings, self._edges[level], self._edges[level + 1])
+
+        def log_chances(part: Readings, index: Index) -> Array:
+            return np.asarray(np.take_along_axis(self.log_outcomes(points, part), level[index][None], axis=0)[0])
+
+        return summed_logs(self, len(points), readings, log_chances)
 
     def uses_levels(self, readings: Readings) -> bool:
         """Whether both this model and the readings have levels. Either alone is read as a bit."""
@@ -116,34 +130,20 @@ class Quantised(DetectionModel):
 
     def log_levels(self, signal: Array) -> Array:
         """Logs (levels, ...) of the chance that each level arrives, given the total mean signal (...)."""
-        edges = self._log_edges(signal, np.arange(-1, len(self.levels) + 1).reshape(-1, *(1,) * np.ndim(signal)))
-        sent = _log_between(edges[:, :-1], edges[:, 1:])
+        sides = log_sides(self.plain.log_passing, signal, self._edges.reshape(-1, *(1,) * np.ndim(signal)))
+        sent = log_between(sides[:, :-1], sides[:, 1:])
         if not self.flip_chance:
             return sent
         return np.minimum(np.log(np.tensordot(self._channel, np.exp(sent), axes=(0, 0))), 0)
 
-    def _log_chances(self, source: Array, readings: Readings) -> Array:
-        if readings.level is None or not self.uses_levels(readings):
-            return super()._log_chances(source, readings)
-        signal, level = self.signal(source, readings), np.maximum(readings.level, 0)
-        if self.flip_chance:
-            logs = np.take_along_axis(self.log_levels(signal), np.broadcast_to(level, signal.shape)[None], axis=0)[0]
-        else:
-            logs = _log_between(self._log_edges(signal, level - 1), self._log_edges(signal, level))
-        only_a_bit = readings.level < 0
-        return np.where(only_a_bit, super()._log_chances(source, readings), logs) if only_a_bit.any() else logs
-
-    def _log_edges(self, signal: Array, index: Array) -> Array:
-        """Logs (2, ...) of falling below and of passing `levels[index]`, with an endless threshold beyond each end."""
-        below, above = self.plain.log_passing(signal, self.levels.take(index, mode="clip"))
-        lowest, highest = index < 0, index == len(self.levels)
-        logs = np.stack(
-            [
-                np.where(lowest, _NEVER, np.where(highest, 0, below)),
-                np.where(highest, _NEVER, np.where(lowest, 0, above)),
-            ]
-        )
-        return np.maximum(logs, _NEVER)
+    def _bits_log_likelihood(self, points: Array, readings: Readings) -> Array:
+        threshold, detected = readings.threshold, readings.detected
+        if threshold is None and not self.flip_chance:
+            return self.plain.log_likelihood(points, readings)
+        if threshold is None or self.flip_chance or np.isnan(threshold).any():
+            return super().log_likelihood(points, readings)
+        low, high = np.where(detected, threshold, -np.inf), np.where(detected, np.inf, threshold)
+        return self.plain.log_likelihood_between(points, readings, low, high)
 
     def _flipped(self, miss: Array, hit: Array) -> tuple[Array, Array]:
         if not self.flip_chance:
@@ -155,6 +155,10 @@ class Quantised(DetectionModel):
     def _levels_are_flipped(self) -> bool:
         """Then `detected` follows from the level that arrives, and is not simply flipped."""
         return bool(self.flip_chance and len(self.levels))
+
+    @property
+    def _edges(self) -> Array:
+        return np.concatenate([[-np.inf], self.levels, [np.inf]])
 
     @cached_property
     def _first_hit(self) -> int:
@@ -183,14 +187,6 @@ class QuantisedRange(Quantised, RangeModel):
         if self._levels_are_flipped:
             return self.log_passing(self.signal(*at_ranges(self, distance)))
         return self._flipped(*self.plain.log_range_law(distance))
-
-
-def _log_between(low: Array, high: Array) -> Array:
-    """The log of the chance of passing one threshold but not the next, from each one's (log below, log above)."""
-    # The difference is taken in the rarer tail, which keeps its digits.
-    rare_above = low[1] < high[0]
-    larger, smaller = np.where(rare_above, low[1], high[0]), np.where(rare_above, high[1], low[0])
-    return np.asarray(np.minimum(larger + 0.5 * np.log(np.expm1(smaller - larger) ** 2 + _LEAST_SHARE**2), 0))
 
 
 def at_ranges(model: DetectionModel, distance: ArrayLike, threshold: ArrayLike | None = None) -> tuple[Array, Sensors]:

@@ -37,7 +37,7 @@ def tabled(model: DetectionModel, readings: Readings) -> tuple[tuple[Array, Arra
     A reading is left over if its threshold is not one of the sensor's settings, so that the law has no row for it.
     """
     rows, weight, rest = readings.detected.view(np.uint8), readings.weight, None
-    if isinstance(model, Quantised) and readings.level is not None and model.uses_levels(readings):
+    if readings.level is not None and isinstance(model, Quantised) and model.uses_levels(readings):
         rows = np.where(readings.level < 0, rows, readings.level.astype(np.uint8) + BIT_ROWS)
     elif readings.threshold is not None:
         settings = model.thresholds if isinstance(model, Quantised) else np.empty(0)
