@@ -9,6 +9,7 @@ from binloc.kernels import Likelihood
 from binloc.theory import d_optimal_directions, d_optimal_radius, d_optimal_threshold, fisher_information
 from binloc_plugins.planners._outlook import BelievedModels, Pilot
 from binloc_plugins.planners._search_kernels import share_out
+from binloc_plugins.planners._source_sharing import SourceSharing
 from binloc_plugins.planners._tuner import Tuner
 
 _TURNS = 12
@@ -22,6 +23,8 @@ class InformationSearch(BatchPlanner):
 
     A model that does not depend on range alone has no such formation, and the search goes on to the end.
     It counts what levels tell, and where thresholds can be moved it sets each to suit the signal expected there.
+    With several sources it shares the team between refining those that it knows and ruling out others, leaves
+    thresholds alone, and uses only the option `hurry`.
     """
 
     sources: int = option(160, "Points that stand for the belief.", at_least=8, at_most=4096)
@@ -38,8 +41,14 @@ class InformationSearch(BatchPlanner):
         self._targets = np.tile(problem.flight.start, (len(rngs), 1, 1))
         self._directions, self._formed = np.zeros_like(self._targets), np.zeros(len(rngs), dtype=bool)
         self._thresholds = np.zeros(self._targets.shape[:2])
+        self._sharing = None
+        if problem.source_counts:
+            offsets = _Scales(problem, problem.model, Team(problem.flight.start, problem.flight.period)).offsets
+            self._sharing = SourceSharing(problem, rngs, offsets, self._pilot.metres_per_round)
 
     def waypoints(self, belief: Belief, team: Team) -> Array:
+        if self._sharing:
+            return self._pilot.waypoints(team.position, self._sharing.targets(belief, team))
         keys = self._models.keys(belief)
         for key in set(keys):
             if key not in self._scales or self.problem.model.uses_time:
@@ -62,7 +71,7 @@ class InformationSearch(BatchPlanner):
         return self._pilot.waypoints(team.position, self._targets)
 
     def thresholds(self, belief: Belief, team: Team) -> Array | None:
-        return self._thresholds.copy() if self.problem.threshold_range else None
+        return self._thresholds.copy() if self.problem.threshold_range and not self._sharing else None
 
     def _search(self, row: int, belief: Belief, team: Team, scales: "_Scales", spread: float) -> None:
         rng, position, targets = self.rngs[row], team.position[row], self._targets[row]
