@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from binloc._core.contracts import Array
+from binloc._core.files.rows import UNSAVED
 from binloc._core.files.table import Table, name_key
 
 Meaning = TypeVar("Meaning")
@@ -92,8 +93,8 @@ def choices(table: Table, name: str, meanings: Mapping[str, Meaning], valid: str
 def labels(table: Table, name: str) -> tuple[list[str], Array]:
     """The sorted keys of the names in a column, and each row's index into them."""
     spellings, codes = table.distinct(name)
-    if "" in spellings:
-        raise table.error(int(np.argmax(codes == spellings.index(""))), name, "though other rows name one. Fill it in.")
+    for code in [code for code, spelling in enumerate(spellings) if spelling in ("", UNSAVED)]:
+        raise table.error(int(np.argmax(codes == code)), name, "though other rows name one. Fill it in.")
     keys = [name_key(spelling) for spelling in spellings]
     index = {key: place for place, key in enumerate(sorted(set(keys)))}
     return list(index), np.array([index[key] for key in keys])[codes]

@@ -19,6 +19,9 @@ MAX_BYTES, MAX_ROWS = 200 * MEGABYTE, 2_000_000
 MAX_UNPACKED_BYTES = 100 * MEGABYTE
 _HEADER_LINES = 100
 _SEPARATORS = ",;\t| "
+# Stands for a formula that no spreadsheet has worked out, which openpyxl would give as an empty cell or as 0.
+UNSAVED = "=(no saved value)"
+_FORMULA, _SAVED_RESULT = re.compile(rb"<(\w+:)?f[\s/>]"), re.compile(rb"(</f>|<f\s[^>]*/>)\s*<v>(?!0<)")
 
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]
 
@@ -81,12 +84,15 @@ def _workbook_rows(content: bytes, path: Path, name: str | None, is_header: Call
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise BinlocError(
                 f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES // MEGABYTE} MB. Save it as CSV."
             )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            has_formulas, unsaved = _formulas_in(archive)
+            written = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
         if name is not None and name not in book.sheetnames:
             raise unknown_choice(f"sheet of {path}", name, book.sheetnames)
         heads = {s.title: list(islice(_cells(s), _HEADER_LINES)) for s in book.worksheets if name in (None, s.title)}
@@ -98,7 +104,9 @@ def _workbook_rows(content: bytes, path: Path, name: str | None, is_header: Call
         above = [is_header(row) for row in heads[found[0]]].index(True)
         _note_title(path, heads[found[0]][:above])
         width = len(heads[found[0]][above])
-        for number, cells in islice(enumerate(_cells(book[found[0]]), 1), above, MAX_ROWS):
+        sheet = book[found[0]]
+        rows = _cells_with_formulas(sheet, written[sheet.title], unsaved) if written else _cells(sheet)
+        for number, cells in islice(enumerate(rows, 1), above, MAX_ROWS):
             yield number, cells + [""] * (width - len(cells))
     except (BinlocError, NoHeader):
         raise
@@ -110,6 +118,29 @@ def _cells(sheet: Any) -> Iterator[list[str]]:
     # Some writers state a wrong size, at which openpyxl would stop without a word.
     sheet.reset_dimensions()
     return ([_as_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+
+
+def _formulas_in(archive: zipfile.ZipFile) -> tuple[bool, tuple[int | None, ...]]:
+    """Whether there are any, and the values that mean that one was never worked out.
+
+    Some writers put 0 for every result, and ask the next program to calculate them.
+    """
+    parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    to_calculate = any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
+    zeros_stand_in = to_calculate and not any(map(_SAVED_RESULT.search, parts))
+    return any(map(_FORMULA.search, parts)), (None, 0) if zeros_stand_in else (None,)
+
+
+def _cells_with_formulas(sheet: Any, written: Any, unsaved: tuple[int | None, ...]) -> Iterator[list[str]]:
+    """`written` is the same sheet with formulas in place of their results. A result may be an empty text."""
+    written.reset_dimensions()
+    for row, formulas in zip(sheet.iter_rows(), written.iter_rows(), strict=True):
+        yield [
+            UNSAVED
+            if own.data_type == "f" and cell.data_type != "str" and cell.value in unsaved
+            else _as_text(cell.value)
+            for cell, own in zip(row, formulas, strict=True)
+        ]
 
 
 def _as_text(value: Any) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from binloc._core.contracts import Array, BinlocError
-from binloc._core.files.rows import NoHeader, Rows, open_rows
+from binloc._core.files.rows import UNSAVED, NoHeader, Rows, open_rows
 from binloc._core.files.spelling import Spelling
 
 _CHUNK_ROWS = 20_000
@@ -53,6 +53,11 @@ class Table:
 
     def error(self, row: int, name: str, problem: str) -> BinlocError:
         value = str(self.columns[name][row])
+        if value == UNSAVED:
+            advice = "Open the workbook in a spreadsheet, recalculate it, and save it."
+            return BinlocError(
+                f"{self.path}, line {self.lines[row]}: {name} is a formula with no saved value. {advice}"
+            )
         shown = f"{value[:40]!r}" if value else "empty"
         return BinlocError(f"{self.path}, line {self.lines[row]}: {name} is {shown}, {problem}")
 

@@ -1,6 +1,8 @@
 import csv
 import datetime
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -70,6 +72,7 @@ SAME = {
     "yes and no": CLEAN.replace(",1,", ",Yes,").replace(",0,", ",no,"),
     "date and time apart": CLEAN.replace(" ", ",").replace("time", "date,time"),
     "zones": dated("%Y-%m-%dT%H:%M:%SZ").replace("13:00:00Z", "09:30:00-03:30"),
+    **{p: dated(p) for p in ("%a %d/%m/%Y %H:%M:%S", "%Y%m%d %H:%M:%S utc", "%d-%b-%y %H:%M:%S UTC+2")},
     **{p: dated(p) for p in ("%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%b %d, %Y %H:%M:%S")},
 }
 
@@ -95,6 +98,7 @@ REFUSED = {
     CLEAN.replace("detected", "alarm"): r"needs a column detected.*'alarm'",
     CLEAN.replace("detected", "signal"): r"--threshold",
     CLEAN.replace("2024-03-15", "2024-02-30"): r"line 4: time is '2024-02-30",
+    **{dated(p): "line 2: time is" for p in ("%d%m%y %H:%M", "%Y-%m-%dT%H%M%S", "%Y-%m-%d %I%p", "%H:%M %d")},
     CLEAN.replace("13:00:00", "13:00:00Z"): r"line 4: .*only some rows give a time zone",
     "x,y,detected,time\n0,0,1,01/02/2024\n0,0,1,02/02/2024": r"line 3: .*--dates day-first",
     "x;y;detected\n1,234;5;1": r"line 2: x is '1,234'.*--decimal",
@@ -172,6 +176,36 @@ def test_a_workbook_reads_as_the_csv_does(tmp_path):
     assert_clean(read(tmp_path, workbook("March", "April"), sheet="April"))
     with pytest.raises(BinlocError, match=r"March, April.*--sheet"):
         read(tmp_path, workbook("March", "April"))
+
+
+def with_formulas(column, results):
+    """A workbook whose column holds formulas, with these cell attributes and saved results."""
+    book = openpyxl.Workbook()
+    book.active.append(["x", "y", "signal", "sensor", "remark"])
+    for _ in results:
+        book.active.append([1, 2, -50, "a", "b"])
+        book.active[f"{column}{book.active.max_row}"] = "=A2+1"
+    book.save(plain := io.BytesIO())
+    with zipfile.ZipFile(plain) as before, zipfile.ZipFile(content := io.BytesIO(), "w") as after:
+        for name in before.namelist():
+            text = before.read(name).decode()
+            for attribute, result in results:
+                text = re.sub(r"><f>A2\+1</f><v ?(/|></v)>", f"{attribute}><f>1+A2</f><v>{result}</v>", text, count=1)
+            after.writestr(name, text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(("column", "name"), [("A", "x"), ("C", "signal"), ("D", "sensor")])
+@pytest.mark.parametrize("result", ["", "0"])
+def test_formulas_that_were_never_worked_out_are_refused(tmp_path, column, name, result):
+    with pytest.raises(BinlocError, match=f"line 2: {name} is a formula with no saved value"):
+        read(tmp_path, with_formulas(column, [("", result)] * 2), threshold=-60)
+
+
+def test_saved_results_are_read_even_if_empty_and_unused_formulas_do_no_harm(tmp_path):
+    log = read(tmp_path, with_formulas("C", [("", "-70"), ("", "0"), (' t="str"', "")]), threshold=-60)
+    np.testing.assert_array_equal(log.signal, [-70, 0, np.nan])
+    assert read(tmp_path, with_formulas("E", [("", "")]), threshold=-60).detected.tolist() == [True]
 
 
 def test_files_past_a_limit_are_refused(tmp_path, monkeypatch):
