@@ -14,6 +14,7 @@ from binloc._core.contracts import (
     Readings,
     Sensors,
     Team,
+    checked_probability,
     length,
 )
 from binloc._core.defaults import SURVEY
@@ -21,9 +22,11 @@ from binloc._play.regions import CellRegion, EllipseRegion
 from binloc._play.searcher import Searcher
 
 _FLAT = 0.02
+_SOURCES = 400
 _EDGE_BAND, _EDGE_MASS = 0.025, 0.05
-# How often the adviser may move its team, and a gain at which the team arrives within the round.
-_MOVES, _AT_ONCE = 8, 1e3
+# The size of the adviser's team, how often it moves, and a gain at which it arrives within the round.
+_AGENTS, _MOVES, _AT_ONCE = 48, 4, 1e3
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def doubts(problem: Problem, readings: Readings, belief: Belief, region: CellRegion | EllipseRegion) -> dict[str, str]:
@@ -55,36 +58,32 @@ def doubts(problem: Problem, readings: Readings, belief: Belief, region: CellReg
 
 
 def next_places(problem: Problem, belief: Belief, time: float, count: int) -> list[tuple[Array, float]]:
-    """Where a planner sends a team that starts on likely sources and may go anywhere at once.
-
-    Each place comes with the bits that one reading there adds to those before it.
-    """
-    position = problem.area.clip(belief.sample(4 * count))
-    flight = Flight(area=problem.area, start=position, gain=_AT_ONCE)
-    steps = (problem.area.size.max() * np.geomspace(0.002, 0.5, 12)).tolist()
-    searcher = Searcher(replace(problem, flight=flight), None, SURVEY["adviser"] | {"steps": steps})
-    for _ in range(_MOVES):
-        position = searcher.waypoints(Team(position, time), belief)
-    places = [position[0]]
-    for _ in range(count - 1):
-        # Real readings at one place share their shadowing, so the next place is the first that is well apart.
-        apart = np.min([length(position - place) / (length(place - belief.mean) + 1e-9) for place in places], axis=0)
-        places.append(position[np.minimum(apart, 0.5).argmax()])
+    """Places in turn, each with the bits that one reading there adds to those before it: the mutual information."""
+    places, sources = _visited(problem, belief, time), belief.sample(_SOURCES)
     inferred = {name: float(value) for name, value in belief.parameters.items() if name in problem.unknown}
-    hit = problem.model.replace(**inferred).probability(
-        belief.sample(400), Sensors(np.array(places)[:, None], time=time)
-    )
-    return list(zip(places, added_bits(hit), strict=True))
+    model = problem.model.replace(**inferred)
+    hit = checked_probability(model, model.probability(sources, Sensors(places[:, None], time=time)))
+    noise = (entr(hit) + entr(1 - hit)).mean(axis=1)
+    # The joint chances (outcomes of the places chosen so far, sources).
+    joint, chosen, is_apart = np.full((1, _SOURCES), 1 / _SOURCES), [], np.ones(len(places), dtype=bool)
+    for _ in range(count):
+        before, with_hit = joint.sum(axis=1), hit @ joint.T
+        nats = (entr(with_hit) + entr(np.maximum(before - with_hit, 0)) - entr(before)).sum(axis=1) - noise
+        best = int(np.argmax(np.where(is_apart, nats, -np.inf)))
+        chosen.append((places[best], max(0.0, float(nats[best] / np.log(2)))))
+        joint = np.concatenate([joint * hit[best], joint * (1 - hit[best])])
+        # Real readings at one place share their shadowing, so the next place must be a different one.
+        is_apart &= length(places - places[best]) > length(places[best] - belief.mean) / 2
+    return chosen
 
 
-def added_bits(hit: Array) -> list[float]:
-    """What each reading in turn tells of the source, from the chances (readings, equally likely sources) of a hit."""
-    outcomes, bits = np.full((1, hit.shape[1]), 1 / hit.shape[1]), []
-    for chance in hit:
-        before, outcomes = (
-            entr(outcomes.sum(axis=1)).sum(),
-            np.concatenate([outcomes * chance, outcomes * (1 - chance)]),
-        )
-        nats = entr(outcomes.sum(axis=1)).sum() - before - np.mean(entr(chance) + entr(1 - chance))
-        bits.append(max(0.0, float(nats / np.log(2))))
-    return bits
+def _visited(problem: Problem, belief: Belief, time: float) -> Array:
+    """Everywhere that a planner sends a team which starts near and far from likely sources, and may go anywhere."""
+    steps, bearings = problem.area.size.max() * np.geomspace(0.002, 0.5, 12), _GOLDEN_ANGLE * np.arange(_AGENTS)
+    offsets = np.resize(steps, _AGENTS)[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
+    positions = [problem.area.clip(belief.sample(_AGENTS) + offsets)]
+    flight = Flight(area=problem.area, start=positions[0], gain=_AT_ONCE)
+    searcher = Searcher(replace(problem, flight=flight), None, SURVEY["adviser"] | {"steps": steps.tolist()})
+    for _ in range(_MOVES):
+        positions.append(searcher.waypoints(Team(positions[-1], time), belief))
+    return np.concatenate(positions)

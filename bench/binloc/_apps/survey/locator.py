@@ -45,12 +45,14 @@ class _Settings(Configurable, label="Locator"):
 class Locator:
     """One search for one source, with any of the benchmark's estimators and planners.
 
-    area: [low, high] for each of x, y and optionally z in metres, or of latitude and longitude.
-        Positions go in and come out in those coordinates, in that order.
-    model: a model file from `binloc calibrate`, or a model as `binloc.run` takes it.
-    known: values for the model's options, such as today's wind.
-    planner: by default, one whose waypoints are the places to stand.
-    period, speed_limit: the seconds between readings and the agents' top speed, for the planner.
+    Args:
+        area: [low, high] for each of x, y and optionally z in metres, or of latitude and longitude.
+            Positions go in and come out in those coordinates, in that order.
+        model: A model file from `binloc calibrate`, or a model as `binloc.run` takes it.
+        known: Values for the model's options, such as today's wind.
+        planner: By default, one whose waypoints are the places to stand.
+        period: The seconds between readings, for the planner.
+        speed_limit: The agents' top speed in m/s, for the planner.
     """
 
     def __init__(
@@ -92,6 +94,7 @@ class Locator:
         return region_95(self._belief, self._problem.area).size
 
     def region_contains(self, position: ArrayLike) -> bool:
+        """Whether the belief's 95 % region holds this position."""
         return region_95(self._belief, self._problem.area).contains(self._in_metres(position)[0])
 
     def add(

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from binloc._apps.survey.finding import Located
 from binloc._core.contracts import Array, Box
+from binloc._core.files.coordinates import Coordinates
 from binloc._play.regions import CHI_SQUARED_95, CellRegion, EllipseRegion
 
 _PIXELS = 300
-_RIM = np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
 # An outer ring, anticlockwise, then its holes. Each ring is (corners, 2), and ends where it began.
 Polygon: TypeAlias = list[Array]
 
@@ -42,7 +42,8 @@ def _inside(region: CellRegion | EllipseRegion, box: Box, points: Array) -> Arra
         return np.asarray(region.inside[KDTree(region.points).query(points)[1]])
     painted, scale = np.zeros((_PIXELS, _PIXELS), dtype=bool), _PIXELS / box.size
     for middle, cell in zip(region.points[region.inside], region.cell[region.inside], strict=True):
-        low, high = (np.round((middle + side * cell / 2 - box.low) * scale).astype(int) for side in (-1, 1))
+        # Nudged, or rounding would part two cells whose common edge runs through the middle of a pixel.
+        low, high = (np.round((middle + side * cell / 2 - box.low) * scale + 1e-4).astype(int) for side in (-1, 1))
         low = np.minimum(low, _PIXELS - 1)
         painted[low[0] : max(high[0], low[0] + 1), low[1] : max(high[1], low[1] + 1)] = True
     pixel = np.floor((points - box.low) * scale).astype(int)
@@ -62,17 +63,28 @@ def _corners(ring: Array) -> Array:
     return np.asarray(ring[np.concatenate([[True], np.abs(np.diff(heading)) > 1e-3, [True]])])
 
 
+def _degrees_about(box: Box, coordinates: Coordinates) -> Array:
+    """The least and the greatest latitude and longitude in a box. Longitude runs on past 180 where the box does."""
+    corners = np.array([box.low, (box.high[0], box.low[1]), box.high, (box.low[0], box.high[1]), box.low])
+    rim = coordinates.from_metres(np.linspace(corners[:-1], corners[1:], _PIXELS, axis=1).reshape(-1, 2))
+    rim[:, 1] = np.unwrap(rim[:, 1], period=360)
+    low, high = rim.min(axis=0), rim.max(axis=0)
+    # A rim that goes right round the Earth's axis holds a pole.
+    if abs(rim[-1, 1] - rim[0, 1]) > 180:
+        return np.array([(low[0], -180), (90, 180)] if low[0] > 0 else [(-90, -180), (high[0], 180)])
+    return np.array([low, high])
+
+
 def geojson(located: Located) -> dict[str, Any]:
     """RFC 7946: longitude first, and a region that crosses the 180th meridian is cut there."""
     coordinates, box = located.coordinates, bounds(located.region, located.problem.area)
-    assert coordinates.origin is not None
-    rim = coordinates.from_metres(box.centre + box.size * _RIM / 2)
-    rim[:, 1] = (rim[:, 1] - coordinates.origin[1] + 180) % 360 - 180 + coordinates.origin[1]
-    latitude, parts = np.linspace(rim[:, 0].min(), rim[:, 0].max(), _PIXELS), []
+    (south, least_east), (north, most_east) = _degrees_about(box, coordinates)
+    latitude, parts = np.linspace(south, north, _PIXELS), []
     for turn in (-360, 0, 360):
-        west, east = max(rim[:, 1].min() + turn, -180), min(rim[:, 1].max() + turn, 180)
+        west, east = max(least_east + turn, -180), min(most_east + turn, 180)
         if west < east:
-            longitude = np.linspace(west, east, _PIXELS)
+            # Round a pole, a step in longitude is a long way at the region's rim.
+            longitude = np.linspace(west, east, _PIXELS + int(4 * (east - west)))
             points = coordinates.to_metres(np.stack(np.meshgrid(longitude, latitude)[::-1], axis=-1))
             parts += _traced(longitude, latitude, _inside(located.region, box, points))
 

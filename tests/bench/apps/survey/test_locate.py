@@ -115,6 +115,13 @@ def test_the_next_place_tells_two_likely_sources_apart():
     assert bits == pytest.approx(1 - (entr(0.1) + entr(0.9)) / np.log(2), abs=1e-3)
 
 
+def test_the_next_places_are_well_apart():
+    model, belief = binloc.create("model", "log_distance", margin=50.0), binloc.Belief([-30, 30], np.diag([40, 4]))
+    problem = binloc.Problem(prior=binloc.Prior(binloc.Box([-50, -50], [50, 50])), model=model)
+    places = np.array([place for place, _ in next_places(problem, belief, 0.0, 3)])
+    assert np.hypot(*(places - np.roll(places, 1, axis=0)).T).min() > 5
+
+
 def test_a_long_moving_log_counts_for_no_more_than_its_calibration(located, model):
     content = json.loads(model.read_text()) | {
         "uncertainty": {"site_size": 0.01, "correlation": 0.5, "most_sites": 200}
