@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from binloc._core.calibration.cases import (
+    UNCALIBRATED_STUCK_CHANCE,
     calibration_cases,
     facts_of,
     fittable_options,
@@ -34,7 +35,7 @@ from binloc._core.registry.registry import build_method
 
 _USUAL_COUNTS = [0.25] * 4
 # Left out of the settings while unused, so that such runs share a board with those from before these keys.
-_OPTIONAL = ("calibration", "calibration_digest", "source_counts", "source_speed", "source_drift")
+_OPTIONAL = ("split", "calibration", "calibration_digest", "source_counts", "source_speed", "source_drift")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Recording(DataSettings, label="scenario"):
     path: Any = option(None, "The folder that holds readings.csv and truth.csv.")
     digest: str | None = option(None, "If given, the data must have this digest.")
     _: KW_ONLY
+    split: str = option("test", "The cases to play. Tune and train on calibration.", choices=("test", "calibration"))
     calibration: Any = option(None, "Another folder, whose calibration cases are used instead of this one's.")
     calibration_digest: str | None = option(None, "If given, that folder's data must have this digest.")
 
@@ -70,19 +72,19 @@ class Recording(DataSettings, label="scenario"):
             raise BinlocError("This scenario needs a folder of readings. Add scenario.path=DIR.")
         own = {key: getattr(self, key) for key in option_specs(DataSettings)}
         self.path, data = _opened(self.path, own, self.digest)
-        if not data.is_test.any():
-            raise BinlocError(
-                f"{data.truth.table.path} has no test case to score. Mark some as test in a column split."
-            )
+        self._played = np.flatnonzero(data.is_test == (self.split == "test")).tolist()
+        if not self._played:
+            advice = f"Mark some as {self.split} in a column split."
+            raise BinlocError(f"{data.truth.table.path} has no {self.split} case to score. {advice}")
         self._data = self._fitted_on = data
         if self.calibration is not None:
             shared = {key: getattr(data.settings, key) for key in ("threshold", "model", "known")}
             self.calibration, self._fitted_on = _opened(self.calibration, shared, self.calibration_digest)
-        self._tests, self._counts = np.flatnonzero(data.is_test).tolist(), _source_counts(data)
-        self.cases = [data.cases[case] for case in self._tests]
-        self.tracks = data.tracks and [data.tracks[case] for case in self._tests]
+        self._counts = _source_counts(data)
+        self.cases = [data.cases[case] for case in self._played]
+        self.tracks = data.tracks and [data.tracks[case] for case in self._played]
         self.sources = np.full((len(self.cases), max(1, data.truth.counts.max()), 2), np.nan)
-        for rows, case in zip(self.sources, self._tests, strict=True):
+        for rows, case in zip(self.sources, self._played, strict=True):
             rows[: len(data.sources[case])] = data.sources[case][: len(rows)]
         self.sources = self.sources if self._counts else self.sources[:, 0]
         self._fits: dict[str, DetectionModel] = {}
@@ -97,6 +99,7 @@ class Recording(DataSettings, label="scenario"):
             "digest": data.digest,
             "calibration_digest": self.calibration and self._fitted_on.digest,
             "source_counts": self._counts,
+            "split": None if self.split == "test" else self.split,
         }
         every = self.options() | data.settings.options() | resolved
         return {key: own for key, own in every.items() if key != "purpose" and not (key in _OPTIONAL and own is None)}
@@ -111,13 +114,13 @@ class Recording(DataSettings, label="scenario"):
 
     def area_of(self, trial: int) -> Box:
         """The search area of the test case with this number."""
-        return self._data.area_of(self._tests[trial])
+        return self._data.area_of(self._played[trial])
 
     def problem(self, model: DetectionModel | None = None, trial: int = 0) -> Problem:
         """What a team would know of the test case with this number."""
         if not 0 <= trial < len(self.cases):
             raise BinlocError(f"{self.path} has trials 0 to {len(self.cases) - 1}, not {trial}.")
-        data, case, model = self._data, self._tests[trial], model or self.assumed_model(None)
+        data, case, model = self._data, self._played[trial], model or self.assumed_model(None)
         if _key(model) not in self._prepared:
             self._prepared[_key(model)] = self._prepare(model)
         prepared = self._prepared[_key(model)]
@@ -131,6 +134,7 @@ class Recording(DataSettings, label="scenario"):
             prior=Prior(area),
             model=model.replace(**facts),
             evidence=evidence,
+            stuck_chance=0.0 if evidence else UNCALIBRATED_STUCK_CHANCE,
             source_speed=motion.speed,
             source_drift=motion.drift,
             source_counts=tuple(np.divide(self._counts, sum(self._counts)).tolist()) if self._counts else None,
@@ -144,7 +148,7 @@ class Recording(DataSettings, label="scenario"):
         if cases := calibration_cases(other, model):
             free, names = fittable_options(other, model), _names(other, *np.flatnonzero(~other.is_test))
             deferred = DeferredCalibration(model, free, cases, names, other.coordinates, other.area)
-        return _Prepared(facts_of(data, model, test=True), deferred, self._motion(model))
+        return _Prepared(facts_of(data, model, test=self.split == "test"), deferred, self._motion(model))
 
     def _motion(self, model: DetectionModel) -> Motion:
         data = self._data
@@ -173,8 +177,8 @@ def _source_counts(data: DataSet) -> list[float] | None:
     law = _USUAL_COUNTS if law is None else law
     if not any(law[1:]) or data.tracks:
         raise BinlocError("scenario: source_counts needs sources that stand still, and a chance of at least one.")
-    if (most := counts[data.is_test].max()) >= len(law):
-        note(f"A test case has {most} sources, but methods are told of at most {len(law) - 1}. See source_counts.")
+    if (most := counts.max()) >= len(law):
+        note(f"A case has {most} sources, but methods are told of at most {len(law) - 1}. See source_counts.")
     return list(law)
 
 

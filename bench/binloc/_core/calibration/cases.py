@@ -14,6 +14,9 @@ from binloc._core.files.model_file import is_model_file, read_model_choice
 from binloc._core.files.text import note
 from binloc._core.registry.registry import build_method
 
+# That a real sensor always reports a detection, where no calibration says how far it can be trusted.
+UNCALIBRATED_STUCK_CHANCE = 1e-3
+
 
 def model_choice(choice: Any) -> dict[str, Any]:
     """A model's name and the options given with it, from a name, a mapping or a model file."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from binloc._core.calibration.cases import UNCALIBRATED_STUCK_CHANCE
 from binloc._core.calibration.evidence import Allowance, SiteEvidence
 from binloc._core.calibration.sensor_effects import SensorEffects
 from binloc._core.calibration.sites import MAX_SITES, site_numbers
@@ -122,7 +123,7 @@ class SensorModel:
         if area.dimension not in model.dimensions or (self.allowance and area.dimension != 2):
             raise BinlocError(f"This {model.name} model does not work in {area.dimension}-D. Change the area's axes.")
         if self.allowance is None:
-            return Problem(prior=Prior(area), model=model)
+            return Problem(prior=Prior(area), model=model, stuck_chance=UNCALIBRATED_STUCK_CHANCE)
         common = SiteEvidence(model, area, self.allowance)
         own = self._own(common, coordinates, names) if self._sensors else None
         return Problem(prior=Prior(area), model=model, evidence=own or common)

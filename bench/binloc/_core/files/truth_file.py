@@ -78,7 +78,8 @@ def read_truth(path: Path, spelling: Spelling, log: Log) -> Truth:
         one_each = np.unique(np.column_stack([case, source]), axis=0).shape[0] == len(log.cases)
         if one_each and (table.has("time") or table.has("date")) and np.isfinite(position).all():
             time = _times(table, log, case)
-        _require_distinct(table, case, source if time is None else time)
+        else:
+            _require_distinct(table, case, source)
         table = replace(table, columns={name: own for name, own in table.columns.items() if name not in _ROW_COLUMNS})
     # By content, so that the order of the rows never matters.
     order = np.lexsort((*position.T, case if time is None else time, case))
@@ -118,6 +119,7 @@ def _require_distinct(table: Table, case: Array, key: Array) -> None:
 
 def _times(table: Table, log: Log, case: Array) -> Array:
     time = np.round(seconds(table)[0] - log.starts[case], 6)
+    _require_distinct(table, case, time)
     if not np.ptp(log.time):
         raise BinlocError(f"{table.path} gives a track, so {log.path.name} needs a column time. Add it.")
     first, last = np.full(len(log.cases), np.inf), np.full(len(log.cases), -np.inf)

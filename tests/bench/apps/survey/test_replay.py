@@ -223,6 +223,12 @@ def test_the_law_of_the_count_is_a_key_and_not_the_truths(folder, several):
     assert not {"source_counts", "calibration", "calibration_digest", "source_speed"} & replay(folder).settings().keys()
 
 
+def test_the_calibration_cases_can_be_played_for_tuning(folder):
+    truth, tuning = columns(folder, "truth.csv"), replay(folder, split="calibration")
+    assert sorted(binloc.run(tuning, "grid_bayes").trials["source"][:, 0]) == sorted(truth["x"][::2])
+    assert tuning.settings() == replay(folder).settings() | {"split": "calibration"}
+
+
 def test_another_folder_calibrates_and_its_digest_is_kept(folder, own_copy, survey):
     (own_copy / "truth.csv").write_text((folder / "truth.csv").read_text().replace("calibration", "test"))
     with pytest.raises(BinlocError, match="calibration=DIR"):
