@@ -4,8 +4,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binloc import Array, BatchEstimator, Belief, Problem, Readings, Support, option
-from binloc.kernels import Likelihood
+from binloc.kernels import Likelihood, StuckSensors
 from binloc_plugins._special import LOG_FLOOR
+from binloc_plugins.estimators._shared_options import stuck_chance_option
 from binloc_plugins.estimators._sir_kernels import resample
 from binloc_plugins.estimators._weight_kernels import moments, normalise
 
@@ -27,6 +28,7 @@ class ParticleFilter(BatchEstimator):
     jitter: float = option(
         0.5, "Noise after resampling, as a multiple of the particles' best Gaussian kernel.", at_least=0
     )
+    stuck_chance: float | None = stuck_chance_option()
 
     follows_thresholds = True
 
@@ -36,6 +38,7 @@ class ParticleFilter(BatchEstimator):
     def start(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         super().start(problem, list(rngs))
         self._likelihood, self._moves = Likelihood(problem), bool(problem.source_speed or problem.source_drift)
+        self._stuck = StuckSensors(problem, len(rngs), 0 if problem.evidence else self.stuck_chance)
         # Positions and velocities are (trials, dimension, particles), which is fastest.
         self._position = np.stack([problem.prior.sample(rng, self.particles).T for rng in rngs]).copy()
         if problem.source_speed:
@@ -45,6 +48,7 @@ class ParticleFilter(BatchEstimator):
         self._due = np.zeros(len(rngs), dtype=bool)
 
     def update(self, readings: Readings) -> Belief:
+        readings = self._stuck.trusted(readings)
         for row in np.flatnonzero(self._due).tolist():
             self._resample(row)
         if self._moves:
@@ -56,7 +60,7 @@ class ParticleFilter(BatchEstimator):
             self._likelihood.warn_if_impossible(points[row], readings[row])
         mean, self._covariance, _ = moments(mass, self._position)
         self._due = np.einsum("tp,tp->t", mass, mass) * self.ess_threshold * self.particles > 1
-        return Belief(mean, self._covariance, support=lambda: Support(points, mass))
+        return self._stuck.reweighed(Belief(mean, self._covariance, support=lambda: Support(points, mass)))
 
     def _log_likelihood(self, readings: Readings) -> Array:
         points = self._position.swapaxes(1, 2)

@@ -53,12 +53,15 @@ def _inside(region: CellRegion | EllipseRegion, box: Box, points: Array) -> Arra
 
 def _traced(x: Array, y: Array, inside: Array) -> list[Polygon]:
     shapes: Any = contour_generator(x, y, inside.astype(float), fill_type="OuterOffset").filled(0.5, 2)
-    return [[_corners(ring) for ring in np.split(points, ends[1:-1])] for points, ends in zip(*shapes, strict=True)]
+    pixel = np.array([x[1] - x[0], y[1] - y[0]])
+    return [
+        [_corners(ring, pixel) for ring in np.split(points, ends[1:-1])] for points, ends in zip(*shapes, strict=True)
+    ]
 
 
-def _corners(ring: Array) -> Array:
+def _corners(ring: Array, pixel: Array) -> Array:
     """Without the points that lie along a straight side."""
-    sides = np.diff(ring, axis=0)
+    sides = np.diff(ring, axis=0) / pixel
     heading = np.arctan2(sides[:, 1], sides[:, 0])
     return np.asarray(ring[np.concatenate([[True], np.abs(np.diff(heading)) > 1e-3, [True]])])
 

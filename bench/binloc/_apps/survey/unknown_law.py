@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from binloc._core.calibration.cases import UNCALIBRATED_STUCK_CHANCE
 from binloc._core.calibration.evidence import ASSUMED_CORRELATION
 from binloc._core.calibration.sites import Sites, sites_of
 from binloc._core.contracts import Box, Prior, Problem, Readings
@@ -37,7 +38,11 @@ def guessed_problem(readings: Readings, area: Box, most_sites: int) -> tuple[Pro
         f"A sensor's readings within {span / _SITES_A_SIDE:.2g} m have a correlation of {ASSUMED_CORRELATION:g}.",
     ]
     pooled = _discounted(sites_of(readings, span / _SITES_A_SIDE, False, most_sites))
-    return Problem(prior=Prior(area), model=model, unknown=unknown), pooled, said
+    return (
+        Problem(prior=Prior(area), model=model, unknown=unknown, stuck_chance=UNCALIBRATED_STUCK_CHANCE),
+        pooled,
+        said,
+    )
 
 
 def _discounted(sites: Sites) -> Readings:

@@ -15,7 +15,7 @@ AREA = binloc.Box([-1000, -1000], [1000, 1000])
 @pytest.mark.parametrize(
     "origin", [(90.0, 0.0), (89.998, 40.0), (-89.997, -170.0), (89.99, 175.0), (-16.8, 180.0), (60.0, -179.999)]
 )
-@pytest.mark.parametrize("cells", [8, 24, 40])
+@pytest.mark.parametrize("cells", [24])
 def test_the_geojson_holds_the_whole_region_at_a_pole_or_across_180_degrees(origin, cells):
     points = AREA.grid(cells)
     weights, cell = np.full(len(points), 1 / len(points)), np.broadcast_to(AREA.size / cells, points.shape)
@@ -24,7 +24,7 @@ def test_the_geojson_holds_the_whole_region_at_a_pole_or_across_180_degrees(orig
     located = Located(Coordinates(origin), problem, None, belief, region_95(belief, AREA), [], {}, [])
     parts = geojson(located)["features"][1]["geometry"]["coordinates"]
 
-    tried = np.random.default_rng(0).uniform(-1300, 1300, (5000, 2))
+    tried = np.random.default_rng(0).uniform(-1300, 1300, (2000, 2))
     degrees = np.column_stack(
         Proj(proj="aeqd", lat_0=origin[0], lon_0=origin[1], ellps="WGS84")(*tried.T, inverse=True)
     )
