@@ -73,9 +73,9 @@ def choose(browser, label):
 
 def test_headings_sort_by_number_and_by_name_with_gaps_last(browser, results):
     def sorted_by(heading):
-        index, cell = next((i, th) for i, th in enumerate(find(browser, "th")) if th.text == heading)
+        index, cell = next((i, th) for i, th in enumerate(find(browser, ".ranking th")) if th.text == heading)
         cell.click()
-        return [cell.text for cell in find(browser, f"td:nth-child({index + 1})")]
+        return [cell.text for cell in find(browser, f".ranking td:nth-child({index + 1})")]
 
     medians = sorted(results[name].metrics["median_error"] for name in ("seeking", "static", "vanished", "broken"))
     assert list(map(float, sorted_by("median\n(m)"))) == pytest.approx(medians, rel=0.01)

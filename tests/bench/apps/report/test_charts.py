@@ -24,6 +24,17 @@ def lines(run_ids):
     return drawn
 
 
+def test_the_pareto_chart_joins_the_rows_that_none_beats_in_both(run_ids, results):
+    store = Store.open()
+    (section,) = gather(store, build_boards(store, Selection({"scenario": ["paper"]})), styles(store.runs()), None, 0)
+    axes = Figure().add_subplot()
+    next(chart for chart in charts_of(section) if chart.name == "runtime").draw(axes, section)
+    metrics = [results[name].metrics for name in ("seeking", "static", "vanished", "broken")]
+    points = np.array([[1000 * own["runtime_seconds"] / 8, own["rms_error"]] for own in metrics])
+    unbeaten = sorted(point.tolist() for point in points if (points <= point).all(axis=1).sum() == 1)
+    assert next(line for line in axes.lines if line.get_label() == "Pareto front").get_xydata().tolist() == unbeaten
+
+
 def test_charts_draw_the_runs_own_numbers(lines, results):
     result, label = results["seeking"], "grid_bayes + map_seeking cells=30"
     errors, rms_error = result.trials["error"], result.metrics["rms_error"]

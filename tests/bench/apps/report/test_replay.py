@@ -61,6 +61,37 @@ def test_a_long_trial_is_thinned_and_keeps_every_agent():
     assert playback.notes == ["2,000 of its 5,000 readings are drawn."]
 
 
+def test_several_sources_are_drawn_and_scored_as_the_run_scored_them():
+    result = binloc.run(binloc.load_scenario("several_sources", rounds=5), "grid_bayes", "static", trials=12)
+    counts = np.isfinite(result.trials["source"][..., 0]).sum(axis=1)
+    for count in (0, 3):
+        trial = counts.tolist().index(count)
+        last = play(result, {}, trial).moments[-1]
+        assert (len(last.sources), last.error) == (count, pytest.approx(result.trials["gospa"][trial]))
+
+
+def test_with_no_centre_every_agents_belief_is_drawn():
+    result = binloc.run(binloc.load_scenario("no_centre", rounds=5), "grid_bayes", "static", fusion="none", trials=1)
+    last = play(result, {}, 0).moments[-1]
+    assert len(last.clouds) == len(np.unique(last.estimates, axis=0)) == 4
+    assert last.error == pytest.approx(result.trials["error"][0])
+
+
+def test_readings_are_drawn_by_their_level():
+    scenario = binloc.load_scenario("levels", rounds=60)
+    playback = play(binloc.run(scenario, "grid_bayes", "map_seeking", trials=1), {}, 0)
+    levels = np.concatenate([frame.readings.level for frame in binloc.trace(scenario, "grid_bayes", "map_seeking")])
+    assert [list(playback.outcomes)[place] for place in playback.reading_outcomes] == [f"level {n}" for n in levels]
+    assert len(set(playback.outcomes.values())) == 4
+
+
+def test_a_search_is_played_until_it_ends():
+    result = binloc.run("windy_search", "grid_bayes", "infotaxis", trials=3)
+    playback, steps = play(result, {}, None), result.trials["steps_to_find"]
+    assert (playback.trial, playback.moments[-1].readings) == (steps.argmax(), steps.max())
+    assert len(playback.moments) <= 40
+
+
 @pytest.mark.slow
 def test_a_method_from_a_single_file_is_played_until_the_file_is_gone(binloc_command, run_ids, tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN)

@@ -1,11 +1,18 @@
 """How often intervals and tests are right, on real errors. With `-s`, prints the tables of docs/leaderboard.md."""
 
+import itertools
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
 import binloc
-from binloc._results.boards.statistics import corrected_p_values, intervals, paired_p_value
+from binloc._results.boards.across import compare_across
+from binloc._results.boards.boards import grouped
+from binloc._results.boards.statistics import corrected_p_values, intervals, paired_p_value, resampled
+from binloc._results.boards.stored import StoredRun
+from binloc._results.result import Ranking
 
 pytestmark = pytest.mark.slow
 REPEATS, RESAMPLES = 2000, 2000
@@ -71,3 +78,36 @@ def test_unseen_losses_mislead_the_test_only_with_too_few_trials(populations):
         split[trials] = np.mean([paired_p_value(*pair) <= 0.05 for pair in pairs])
     print(f"\nlossy against steady at the same RMS error, split: {split}")
     assert split[1000] < 0.09 < split[100]
+
+
+@pytest.mark.parametrize("trials", [100, 1000])
+def test_the_overall_scores_interval_covers_a_steady_method_and_given_enough_trials_a_lossy_one(populations, trials):
+    rng, ranking = np.random.default_rng(100), Ranking()
+    methods = {
+        "best": 0.5 * populations["gaussian"],
+        "steady": populations["gaussian"],
+        "lossy": populations["d_optimal"],
+    }
+    truth, covered = {name: np.sqrt(np.mean(errors**2)) for name, errors in methods.items()}, Counter()
+    for _ in range(300):
+        runs, errors = [], {}
+        for scenario, name in itertools.product("abc", methods):
+            errors[scenario + name] = own = rng.choice(methods[name], trials)
+            settings = {part: {"name": name} for part in ("estimator", "planner")}
+            settings |= {"scenario": {"name": scenario}, "model": {"name": "m"}, "seed": 0}
+            rest = {"name": "", "versions": {}, "start_time": 0, "experiment": None, "fingerprint": ""}
+            metrics = {"rms_error": np.sqrt(np.mean(own**2))}
+            runs.append(
+                StoredRun(
+                    run_id=scenario + name, settings=settings, trials=trials, ranking=ranking, metrics=metrics, **rest
+                )
+            )
+        boards = grouped(runs)
+        for row in (row for board in boards for row in board.rows):
+            row.resampled = resampled(errors[row.run.run_id][:, None])[:, 0]
+        for standing in compare_across(boards).standings:
+            name, (low, high) = standing.name("estimator"), standing.interval
+            covered[name] += (low <= truth["best"] / truth[name] <= high) / 300
+    print(f"\nscore over 3 scenarios of {trials} trials, covered: {dict(covered)}")
+    assert covered["steady"] >= 0.92
+    assert trials < 1000 or covered["lossy"] >= 0.88
