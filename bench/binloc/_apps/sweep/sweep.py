@@ -31,15 +31,17 @@ def plan(request: Request) -> list[Job]:
     """Each distinct job, in order. Bad input raises before anything is computed."""
     jobs: dict[str, Job] = {}
     scenarios: Scenarios = {}
+    filings = set()
     for choices in request.jobs():
         try:
             job = build_job(request.values(choices), choices, scenarios)
         except PluginStopped as error:
             job = failed_job(choices, str(error))
+        if job.record.settings:
+            filings.add((job.options.experiment_name, job.options.debug, job.options.stores))
         first = jobs.setdefault(job.record.fingerprint, job)
         first.record.tags |= job.record.tags
-    sound = [job for job in jobs.values() if job.record.settings]
-    if len({(job.options.experiment_name, job.options.debug, job.options.stores) for job in sound}) > 1:
+    if len(filings) > 1:
         raise BinlocError("The jobs of a sweep share one experiment_name and one debug, and all or none have a trial.")
     return list(jobs.values())
 

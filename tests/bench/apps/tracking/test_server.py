@@ -75,6 +75,7 @@ def test_a_real_server_is_a_shared_store_and_results_outlive_its_absence(binloc_
     assert job.returncode == 1
     assert "2 finished, 2 kept on disk" in message
     assert "binloc upload" in message
+    assert f"127.0.0.1:{port}: [Errno 111] Connection refused" in message
     assert "Traceback" not in message
 
     with serving(command, port, home):
