@@ -1,0 +1,48 @@
+"""Learn a value network for the planner lookahead. Run it again to go on from where it stopped."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import binloc
+from binloc_plugins.learning.learner import Learner, untrained
+from binloc_plugins.planners._value_network import ValueNetwork, task_of
+
+_LESSONS_PER_LINE = 10
+
+
+def learn(scenario: str, path: Path, lessons: int, seed: int) -> None:
+    if lessons < 1 or seed < 0:
+        raise binloc.BinlocError("--lessons must be at least 1, and --seed at least 0.")
+    problem = binloc.Episode(scenario).problem
+    network = ValueNetwork.read(path) if path.exists() else untrained(problem, seed)
+    if network.task != task_of(problem):
+        raise binloc.BinlocError(f"{path} holds a network for another task, {network.task}. Name another file.")
+    learner = Learner(problem, network, seed)
+    while network.lessons < lessons:
+        expected = learner.learn(out_of=lessons)
+        network.write(path)
+        if network.lessons % _LESSONS_PER_LINE == 0:
+            print(
+                f"Lesson {network.lessons} of {lessons}: it expects a search to take {expected:.1f} steps.", flush=True
+            )
+    print(f"{path} has learned {network.lessons} lessons. Use it with: planner=lookahead planner.network={path}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m binloc_plugins.learning", description=__doc__)
+    parser.add_argument("scenario", help="the name or YAML file of a search on a lattice")
+    parser.add_argument("path", type=Path, help="the network's file, which is written after every lesson")
+    parser.add_argument("--lessons", type=int, default=200, help="each is 20,480 imagined steps (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="decides the first weights and the practice (default: 0)")
+    try:
+        learn(**vars(parser.parse_args(arguments)))
+    except (binloc.BinlocError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("Stopped. Run the same command to go on.")
+
+
+if __name__ == "__main__":
+    main()
