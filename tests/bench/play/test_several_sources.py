@@ -1,5 +1,8 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 import binloc
 from binloc._play import several_sources
@@ -41,6 +44,32 @@ def test_a_stack_of_unlike_beliefs_is_judged_row_by_row_and_survives_a_snapshot(
     truth = np.array([[[0, 0], [np.nan, np.nan]], [[20, 0], [0, 0]]])
     assert several_sources.errors(stack, truth, RULES).tolist() == [5, 1]
     assert several_sources.errors(snapshot(stack), truth, RULES).tolist() == [5, 1]
+
+
+def test_the_log_score_sums_over_the_ways_to_pair_listed_sources_with_true_ones():
+    listed, truth = [([0, 0], 0.9), ([1, 1], 0.6), ([2, 0], 0.3)], [[0.5, 0], [1.5, 1]]
+    density = sum(
+        np.prod([listed[j][1] * multivariate_normal(listed[j][0]).pdf(x) for j, x in zip(pair, truth, strict=True)])
+        * (1 - listed[3 - sum(pair)][1])
+        for pair in permutations(range(3), 2)
+    )
+    assert judged(listing(*listed), *truth)["log_score"] == pytest.approx(-np.log(density), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("truth", "density"),
+    [([[0, 0]], 1 / (2 * np.pi)), ([], 1e-6), ([[0, 0], [40, 40]], 1 / (2 * np.pi) * 1e-6 / 100**2)],
+)
+def test_a_plain_belief_has_a_finite_log_score_whatever_the_count(truth, density):
+    assert judged(binloc.Belief([0, 0], np.eye(2)), *truth)["log_score"] == pytest.approx(-np.log(density), abs=1e-4)
+
+
+def test_an_impossible_source_cannot_hide_in_a_list():
+    belief = binloc.Belief.from_sources(
+        [(binloc.Belief([0, 0], 9 * np.eye(2)), 1), (binloc.Belief([0, 0], -np.eye(2)), 1)]
+    )
+    with pytest.raises(ValueError, match="positive semi-definite"):
+        judged(belief, [0, 0])
 
 
 @pytest.mark.slow
