@@ -96,7 +96,6 @@ REFUSED = {
     CLEAN.replace("time", "X"): r"2 columns could be x",
     CLEAN.replace("x,", "across,"): r"needs columns x and y.*'across'.*--column",
     CLEAN.replace("detected", "alarm"): r"needs a column detected.*'alarm'",
-    CLEAN.replace("detected", "signal"): r"--threshold",
     CLEAN.replace("2024-03-15", "2024-02-30"): r"line 4: time is '2024-02-30",
     **{dated(p): "line 2: time is" for p in ("%d%m%y %H:%M", "%Y-%m-%dT%H%M%S", "%Y-%m-%d %I%p", "%H:%M %d")},
     CLEAN.replace("13:00:00", "13:00:00Z"): r"line 4: .*only some rows give a time zone",
@@ -137,6 +136,13 @@ def test_a_signal_detects_at_its_threshold_and_a_gap_is_a_reported_miss(tmp_path
     with pytest.warns(FileWarning, match="1 rows have no signal, from line 4"):
         log = read(tmp_path, "x,y,rssi\n0,0,-72\n0,0,-72.5\n0,0,", threshold=-72)
     assert log.detected.tolist() == [True, False, False]
+
+
+def test_a_signal_needs_no_threshold(tmp_path):
+    log = read(tmp_path, "x,y,rssi\n0,0,-72\n0,0,")
+    np.testing.assert_array_equal(log.signal, [-72, np.nan])
+    assert not log.is_cut
+    assert log.cut_at(-80).is_cut
 
 
 def test_a_guessed_code_page_is_reported_and_can_be_given(tmp_path):
