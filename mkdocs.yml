@@ -47,19 +47,28 @@ nav:
   - Home: index.md
   - Tutorials:
       - First steps: tutorial.md
+      - Your first comparison: first-comparison.md
   - How-to guides:
       - Run a job: running.md
       - Sweep: sweeps.md
+      - Tune a method: tuning.md
       - Keep and share runs: storage.md
       - Rank methods: leaderboard.md
       - Make a report: report.md
       - Work from Python: python-api.md
       - Add a method: plugins.md
+      - Debug a method: debugging.md
+      - Train a policy: learning.md
       - Add a world: worlds.md
       - Replay measured data: replay.md
+      - Plan on a measured map: measured-maps.md
       - Locate a real source: field.md
   - Reference:
       - Scenarios: scenarios.md
+      - Several sources: several-sources.md
+      - No fusion centre: no-centre.md
+      - Levels and thresholds: levels.md
+      - The windy search: windy-search.md
       - Estimators and planners: methods.md
       - Detection models: models.md
       - Metrics: metrics.md
