@@ -6,12 +6,12 @@ from binloc_plugins._set_likelihood import SetLikelihood
 
 
 @pytest.mark.parametrize(
-    "model",
-    ["friis", "log_distance", "radiation", "gaussian_plume", {"name": "friis", "noise": 1e-6}],
+    ("name", "options"),
+    [("friis", {}), ("log_distance", {}), ("radiation", {}), ("gaussian_plume", {}), ("friis", {"noise": 1e-6})],
     ids=["friis", "log_distance", "radiation", "not by range", "too sharp to tabulate"],
 )
-def test_the_likelihood_of_a_set_is_the_models_at_the_summed_signal(model):
-    rng, model, far = np.random.default_rng(0), binloc.create("model", model), 5e6
+def test_the_likelihood_of_a_set_is_the_models_at_the_summed_signal(name, options):
+    rng, model, far = np.random.default_rng(0), binloc.create("model", name, **options), 5e6
     area = binloc.Box([far - 30] * 2, [far + 30] * 2)
     likelihood = SetLikelihood(binloc.Problem(prior=binloc.Prior(area), model=model, source_counts=(0.25,) * 4))
     sets = rng.uniform(far - 30, far + 30, (4, 3, 2))

@@ -34,7 +34,7 @@ def believed(estimator, readings, counts, prior=None, model="friis", parts=1):
 
 @pytest.mark.parametrize("shape", [None, lambda points: np.exp(points[..., 0] / 15)], ids=["flat", "sloping"])
 def test_multi_source_has_the_posterior_of_a_sum_over_every_pair_of_cells(shape):
-    readings, prior, grid = survey([[-12, 10], [16, -18]], 40), binloc.Prior(AREA, shape), AREA.grid(20)
+    readings, prior, grid = survey([[-12, 10], [20, -26]], 40), binloc.Prior(AREA, shape), AREA.grid(26)
     mass, power = prior.density(grid) / prior.density(grid).sum(), power_at(readings.position, grid)
 
     def likelihood(total):
@@ -44,7 +44,7 @@ def test_multi_source_has_the_posterior_of_a_sum_over_every_pair_of_cells(shape)
     two = 0.3 * np.outer(mass, mass) * likelihood(power[:, None] + power)
     total = 0.2 * likelihood(0 * power[0]) + one.sum() + two.sum()
     assert 0.1 < two.sum() / total < 0.9, "the case must leave the count in doubt"
-    belief = believed({"name": "multi_source", "particles": 4000}, readings, (0.2, 0.5, 0.3), prior)
+    belief = believed({"name": "multi_source", "particles": 20_000}, readings, (0.2, 0.5, 0.3), prior, parts=40)
     chances = [chance for _, chance in belief.sources]
     assert chances == pytest.approx([(one.sum() + two.sum()) / total, two.sum() / total], abs=0.04)
     intensity = one + 2 * two.sum(axis=0)
