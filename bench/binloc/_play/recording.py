@@ -35,7 +35,10 @@ from binloc._core.registry.registry import build_method
 
 _USUAL_COUNTS = [0.25] * 4
 # Left out of the settings while unused, so that such runs share a board with those from before these keys.
-_OPTIONAL = ("split", "calibration", "calibration_digest", "source_counts", "source_speed", "source_drift")
+_OPTIONAL = (
+    *("split", "calibration", "calibration_digest", "source_counts", "source_speed", "source_drift"),
+    *("strict", "track", "sensors", "utc_offset", "levels"),
+)
 
 
 @dataclass(frozen=True)

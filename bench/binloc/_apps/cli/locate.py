@@ -14,7 +14,7 @@ from binloc._core.defaults import SURVEY
 from binloc._core.files.atomic import atomic_write
 from binloc._core.files.coordinates import GEOGRAPHIC
 from binloc._core.files.model_file import is_model_file
-from binloc._core.files.readings_file import Log, read_log
+from binloc._core.files.readings_file import Log, read_case
 from binloc._core.registry.registry import build_method, registry
 
 if TYPE_CHECKING:
@@ -35,13 +35,13 @@ def main(argv: Sequence[str]) -> int:
         raise BinlocError(f"--seed must be at least 0, not {options.seed}.")
     estimator = build_method("estimator", {**values_of(options.option, "--option"), "name": options.estimator})
 
-    from binloc._apps.survey.finding import locate, one_case
+    from binloc._apps.survey.finding import locate
     from binloc._core.calibration.sensor_model import SensorModel
 
     with notes_shown() as notes:
         model = SensorModel.of(chosen) if chosen else None
-        log = read_log(options.readings, spelling_of(options), usual_threshold=model.threshold if model else None)
-        log = one_case(log, options.case)
+        threshold = model.threshold if model else None
+        log = read_case(options.readings, spelling_of(options), options.case, usual_threshold=threshold)
         if options.geojson and log.axes != GEOGRAPHIC:
             raise BinlocError(f"GeoJSON needs latitude and longitude, but {log.path} is in metres. Use --map.")
         known = values_of(options.known, "--known")

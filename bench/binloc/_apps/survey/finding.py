@@ -25,7 +25,6 @@ from binloc._core.contracts import (
 )
 from binloc._core.files.coordinates import GEOGRAPHIC, Coordinates, area_around, area_from
 from binloc._core.files.readings_file import Log
-from binloc._core.files.table import name_key
 from binloc._play.regions import CellRegion, EllipseRegion, region_95
 from binloc._play.searcher import Searcher
 
@@ -38,6 +37,7 @@ _AREA_OF_ONE_PLACE = 100.0
 class Located:
     """In flat metres, which `coordinates` turns back into the file's own. `readings` may be pooled."""
 
+    log: Log
     coordinates: Coordinates
     problem: Problem
     readings: Readings
@@ -46,21 +46,6 @@ class Located:
     next: list[tuple[Array, float]]
     doubts: dict[str, str]
     assumptions: list[str]
-
-
-def one_case(log: Log, name: str | None) -> Log:
-    if name is None and len(log.cases) > 1:
-        raise BinlocError(
-            f"{log.path} holds {len(log.cases)} cases, such as {log.cases[0]!r}. Choose one with --case, "
-            "or take all as one source with --column case=."
-        )
-    if name is None:
-        return log
-    if name_key(name) not in log.cases:
-        raise BinlocError(f"{log.path} has no case {name!r}. Its cases begin {', '.join(map(repr, log.cases[:5]))}.")
-    own = log.case == log.cases.index(name_key(name))
-    columns = {key: getattr(log, key)[own] for key in ("position", "detected", "time", "sensor", "case")}
-    return replace(log, signal=None, **columns)
 
 
 def locate(
@@ -110,7 +95,8 @@ def locate(
         said.append(f"{estimator.name} ignores the calibrated uncertainty, so its region may be too small.")
     region = region_95(belief, area)
     places = next_places(problem, belief, float(readings.time.max()), _NEXT_PLACES)
-    return Located(coordinates, problem, fed, belief, region, places, doubts(problem, readings, belief, region), said)
+    found = doubts(problem, readings, belief, region)
+    return Located(log, coordinates, problem, fed, belief, region, places, found, said)
 
 
 @dataclass
