@@ -21,7 +21,7 @@ def test_the_geojson_holds_the_whole_region_at_a_pole_or_across_180_degrees(orig
     weights, cell = np.full(len(points), 1 / len(points)), np.broadcast_to(AREA.size / cells, points.shape)
     belief = binloc.Belief([0, 0], 1e5 * np.eye(2), support=binloc.Support(points, weights, cell))
     problem = binloc.Problem(prior=binloc.Prior(AREA), model=binloc.create("model", "friis"))
-    located = Located(Coordinates(origin), problem, None, belief, region_95(belief, AREA), [], {}, [])
+    located = Located(None, Coordinates(origin), problem, None, belief, region_95(belief, AREA), [], {}, [])
     parts = geojson(located)["features"][1]["geometry"]["coordinates"]
 
     tried = np.random.default_rng(0).uniform(-1300, 1300, (2000, 2))
