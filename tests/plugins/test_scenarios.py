@@ -19,6 +19,7 @@ SUITE = yaml.safe_load((CONF / "experiment" / "suite.yaml").read_text())
 SCENARIOS = SUITE["overrides"][0].removeprefix("scenario=").split(",")
 # These have tasks, and boards, of their own.
 FOR_OTHER_TASKS = {"multi_source", "explain_away", "lookahead", "space_aware_infotaxis"}
+FOR_OTHER_TASKS |= {"strongest_reading", "power_centroid"}
 METHODS = {
     kind: sorted({method.name for method in methods} - FOR_OTHER_TASKS)
     for kind, methods in {
@@ -52,6 +53,14 @@ def test_the_suite_has_the_papers_pairs_and_thirteen_scenarios():
     figure_2a = {(estimator, "d_optimal") for estimator in ("sir", "fisher_scoring")}
     assert figure_1b_and_2b | figure_2a <= pairs_in(SUITE)
     assert len(set(SCENARIOS)) == 13
+
+
+def test_the_short_suite_is_part_of_the_suite_and_leaves_no_method_out():
+    short = yaml.safe_load((CONF / "experiment" / "suite_short.yaml").read_text())
+    assert short["overrides"] == SUITE["overrides"]
+    assert pairs_in(short) < pairs_in(SUITE)
+    assert {(each, "information_search_tuned") for each in at_full_strength("estimator")} <= pairs_in(short)
+    assert {("adaptive_bayes_tuned", each) for each in at_full_strength("planner")} <= pairs_in(short)
 
 
 @pytest.mark.parametrize(("kind", "name"), TUNABLE)

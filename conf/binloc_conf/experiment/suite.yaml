@@ -1,12 +1,14 @@
-purpose: Every built-in estimator and planner on all twelve scenarios.
+purpose: Every estimator with the two best planners, and every planner with the two best estimators, on 13 scenarios.
 overrides:
-  - scenario=paper,unknown_power,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source
+  - scenario=paper,drone,unknown_power,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source
+# The best are those that did best on drone, on seeds below 100.
 jobs:
-  - estimator=adaptive_bayes planner=information_search,bayesian_d_optimal,infotaxis,d_optimal
-  # The paper's estimator with the paper's planners and the two floors.
-  - estimator=grid_bayes planner=d_optimal,map_seeking,static,lawnmower,random_walk
-  # Each other estimator with the earlier planner that served it best in short trial runs.
-  - estimator=importance_sampling,sir,fisher_scoring,marginal_bayes,metropolis_hastings,particle_filter planner=infotaxis
-  - estimator=model_free,weighted_centroid planner=lawnmower
-  # To set beside the paper's envelope method, which is grid_bayes with map_seeking on unknown_power.
-  - estimator=marginal_bayes planner=map_seeking
+  - estimator=adaptive_bayes_tuned,particle_filter_tuned,fisher_scoring_tuned,grid_bayes_tuned,importance_sampling_tuned,marginal_bayes_tuned,metropolis_hastings_tuned,model_free_tuned,sir_tuned planner=information_search_tuned,infotaxis_tuned
+  - estimator=weighted_centroid,strongest_detection,prior_mean planner=information_search_tuned,infotaxis_tuned
+  - estimator=adaptive_bayes_tuned,particle_filter_tuned planner=bayesian_d_optimal_tuned,d_optimal_tuned,map_seeking_tuned,lawnmower_tuned,random_walk_tuned,static
+  # Each method with its default options.
+  - estimator=adaptive_bayes,particle_filter,fisher_scoring,grid_bayes,importance_sampling,marginal_bayes,metropolis_hastings,model_free,sir planner=information_search_tuned
+  - estimator=adaptive_bayes_tuned planner=information_search,infotaxis,bayesian_d_optimal,d_optimal,map_seeking,lawnmower,random_walk
+  # The paper's own pairs.
+  - estimator=grid_bayes planner=d_optimal,map_seeking,static
+  - estimator=sir,fisher_scoring planner=d_optimal
