@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from binloc._core.registry.registry import registry
+
 os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true", RAY_USAGE_STATS_ENABLED="0", SE_AVOID_STATS="true"
 )
@@ -14,6 +16,13 @@ settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True, scope="module")
+def forget_plugin_files():
+    """A plugin file stays registered in its process, where its name would clash with another module's."""
+    yield
+    registry.cache_clear()
 
 
 @pytest.fixture(scope="session")

@@ -24,14 +24,23 @@ def test_a_result_of_format_1_opens_whole():
     assert result.readings.tolist() == [4, 8, 12]
 
 
-def test_a_run_of_format_1_uploads_ranks_and_reproduces(tmp_path, monkeypatch, capsys):
+def test_a_result_of_format_2_opens_with_the_metric_that_ranks():
+    result = binloc.Result.load(HERE / "pending_2" / "run_format_2.npz")
+    assert (result.ranked_by, result.settings["scenario"]["name"]) == ("steps_to_find", "windy_search")
+    assert result.metrics["steps_to_find"] == pytest.approx(result.trials["steps_to_find"].mean())
+
+
+@pytest.mark.parametrize(
+    ("record", "metric"), [("pending/run_format_1.json", "rms_error"), ("pending_2/run_format_2.json", "steps_to_find")]
+)
+def test_a_run_of_each_format_uploads_ranks_and_reproduces(record, metric, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(HERE / "pending", "kept")
+    shutil.copytree((HERE / record).parent, "kept")
     assert main(["upload", "kept"]) == 0
     capsys.readouterr()
     assert main(["leaderboard", "--format", "json"]) == 0
     [row] = json.loads(capsys.readouterr().out)
-    assert row["rms_error"] == json.loads((HERE / "pending" / "run_format_1.json").read_text())["metrics"]["rms_error"]
+    assert row[metric] == json.loads((HERE / record).read_text())["metrics"][metric]
     assert main(["reproduce", row["run_id"]]) == 0
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,7 @@ def test_entropy_of_particles_and_gaussians_is_taken_on_a_grid_of_30():
 def test_a_saved_result_comes_back_the_same_and_a_newer_or_broken_one_is_refused(tmp_path):
     result, path = binloc.run(binloc.load_scenario("paper", rounds=60), trials=3), tmp_path / "result.npz"
     result.save(path)
-    np.testing.assert_equal(vars(binloc.Result.load(path)), vars(result))
+    np.testing.assert_equal(asdict(binloc.Result.load(path)), asdict(result))
     np.savez(path, header=json.dumps({"format": 99}))
     with pytest.raises(binloc.BinlocError, match="Upgrade binloc"):
         binloc.Result.load(path)

@@ -82,7 +82,7 @@ def test_one_file_adds_a_scenario_and_a_broken_neighbour_stops_nothing(write):
 
 
 def test_ranges_and_globs_sweep(configs):
-    found = configs("-m", "planner=glob([stati*,map_seek*])", "seed=range(2)")
+    found = configs("-m", "planner=glob([stati*,map_seek*],exclude=*_tuned)", "seed=range(2)")
     assert [(config["planner"]["name"], config["seed"]) for config in found] == [
         ("map_seeking", 0),
         ("map_seeking", 1),

@@ -31,7 +31,7 @@ def test_a_bad_choice_names_what_is_valid_on_one_line(kind, name, options, messa
 
 def test_options_take_their_declared_types():
     options = binloc.create("estimator", "grid_bayes", cells=np.int64(4), centres=np.eye(2, dtype=int)).options()
-    assert repr(options) == "{'cells': 4, 'centres': [[1.0, 0.0], [0.0, 1.0]], 'prior': None}"
+    assert repr([options[key] for key in ("cells", "centres", "prior")]) == "[4, [[1.0, 0.0], [0.0, 1.0]], None]"
 
 
 def test_a_class_that_forgets_the_dataclass_decorator_is_told_so():
