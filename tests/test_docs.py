@@ -82,7 +82,7 @@ def test_the_site_builds_strictly_and_is_whole_offline(tmp_path):
         prose = re.sub(r"<(code|script)\b.*?</\1>", "", page, flags=re.DOTALL)
         assert re.findall(r".{0,40}(?:\$|\\[a-z]{2}).{0,40}", prose) == [], f"{name} shows LaTeX as text"
     assert "<mfrac>" in site["scenarios.html"]
-    modules = map(importlib.import_module, ("binloc", "binloc.kernels", "binloc.theory", "binloc.field"))
+    modules = map(importlib.import_module, ("binloc", "binloc.kernels", "binloc.theory", "binloc.field", "binloc.gym"))
     names = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     described = set(re.findall(r'id="(binloc\.[\w.]+)"', site["api.html"]))
     assert sorted(names - described) == ["binloc.Array", "binloc.hookimpl"], "these two have no docstring to show"

@@ -19,7 +19,7 @@ from binloc._core.registry import hooks
 from binloc._core.registry.registry import CONFIG_KINDS, METHOD_KINDS, PLUGIN_KINDS, registry
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-MODULES = ("binloc", "binloc.kernels", "binloc.theory", "binloc.field", "binloc.testing")
+MODULES = ("binloc", "binloc.kernels", "binloc.theory", "binloc.field", "binloc.gym", "binloc.testing")
 
 
 def arguments(name, function):

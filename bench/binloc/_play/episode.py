@@ -182,9 +182,8 @@ class Episode:
         world = self._world
         with blaming(world, call.__name__):
             outcome = call(*arguments)
-            require_output(
-                world.team.position, (self._count, world.team.size, world.source.shape[-1]), "team's position"
-            )
+            team = world.team
+            require_output(team.position, (self._count, team.size, world.source.shape[-1]), "team's position")
             self._playing = require_shape(self._playing & np.logical_not(world.ended), (self._count,), "array ended")
         self._ended = ~self._playing | (self._round == len(self.rules.readings))
         return outcome

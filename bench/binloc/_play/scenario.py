@@ -32,7 +32,7 @@ from binloc._core.contracts.quantised import MAX_THRESHOLDS, own_threshold_among
 from binloc._core.registry.registry import build_method
 
 MAX_READINGS = 10_000_000
-_MAX_BATCH, _BATCH_READINGS = 500, 2_000_000
+_MAX_BATCH, _BATCH_READINGS = 1000, 2_000_000
 # Keys that stored settings hold only where they are set, so that runs from before them still share a board.
 _LATER_KEYS = ("levels", "threshold_range", "threshold_steps", "flip_chance")
 Ranges = dict[str, list[float]]

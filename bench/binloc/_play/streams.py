@@ -42,7 +42,7 @@ class _Sealed(ISpawnableSeedSequence):
 
     def __init__(self, sequence: np.random.SeedSequence) -> None:
         self._state: Callable[..., Any] = lambda *arguments: sequence.generate_state(*arguments)
-        self._children = lambda count: [_Sealed(child) for child in sequence.spawn(count)]
+        self._children: Callable[[int], Any] = lambda count: [_Sealed(child) for child in sequence.spawn(count)]
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         return self._state(n_words, dtype)

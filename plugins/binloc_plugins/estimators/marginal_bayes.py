@@ -58,7 +58,7 @@ class MarginalBayes(BatchEstimator):
         belief = grid.belief(self._values)
         for row, factor in factors.items():
             grid.log_weight[row] -= factor
-        for row in np.flatnonzero(grid.shift < 0.99 * LOG_FLOOR):
+        for row in np.flatnonzero(grid.shift < 0.99 * LOG_FLOOR).tolist():
             likeliest = grid.log_weight[row].max(axis=1).argmax()
             self._likelihoods[likeliest].warn_if_impossible(grid.centres, readings[row])
         return belief

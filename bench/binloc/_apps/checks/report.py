@@ -113,8 +113,8 @@ def _subjects(method: Method, scenario: Any, report: Report) -> dict[str, Subjec
         return {"first rounds": WorldSubject(method)}
     cases = default_cases(method) if scenario is None else {(world := chosen_case(scenario)).name: world}
     report.refusals = {name: reason for name, case in cases.items() if (reason := refusal(method, case))}
-    subject = {"estimator": EstimatorSubject, "planner": PlannerSubject, "fusion": FusionSubject}[method.kind]
-    return {name: subject(method, case) for name, case in cases.items() if name not in report.refusals}
+    subjects: dict[str, Any] = {"estimator": EstimatorSubject, "planner": PlannerSubject, "fusion": FusionSubject}
+    return {name: subjects[method.kind](method, case) for name, case in cases.items() if name not in report.refusals}
 
 
 def _run(subject: Subject) -> tuple[dict[str, str], list[Fault]]:

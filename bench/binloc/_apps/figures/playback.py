@@ -70,7 +70,7 @@ def playback_of(
     frames: Iterable[Frame], area: Box, rules: Rules | None = None, mobile: bool = True, most_moments: int = 40
 ) -> Playback:
     """No belief is held beyond its round. Moments grow sparser as the trial goes on, since it may end at any time."""
-    moments, arrived, places, count = [], [], [], 0
+    moments, arrived, places, count = list[Moment](), [], [], 0
     for index, frame in enumerate(frames):
         arrived.append(frame.readings)
         places.append(frame.agents if mobile else frame.agents[:0])

@@ -105,7 +105,7 @@ def _draw_moment(axes: Axes, playback: Playback, moment: Moment, view: int = 0, 
     }
     for label, (points, style) in marks.items():
         if len(points):
-            axes.plot(*points[:, pair].T, label=label, **style | {"linestyle": ""})
+            axes.plot(*points[:, pair].T, label=label, **dict[str, Any](style, linestyle=""))
     axes.grid(False)
 
 

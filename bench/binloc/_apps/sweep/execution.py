@@ -139,7 +139,7 @@ class Destination:
 def job_in_worker(config: DictConfig, tuning: bool = False) -> Job:
     """The job that a launcher gives. Its paths start where the command was typed, whatever `hydra.job.chdir` says."""
     hydra, values = HydraConfig.get(), resolved(config)
-    choices = {key_of(line): line for line in OmegaConf.to_container(hydra.overrides.task)}  # type: ignore[union-attr]
+    choices = {key_of(line): line for line in map(str, OmegaConf.to_container(hydra.overrides.task) or ())}
     with chdir(hydra.runtime.cwd if hydra.job.chdir else "."):
         job = build_job(values, choices, {}, tuning)
     return job.shard(values["shard"]) if "shard" in values else job

@@ -94,7 +94,7 @@ class Request:
         config = self.composer.compose(job)
         text = str(config)
         if unused := config.keys() - _KEYS - {key.partition(".")[0] for key, line in job.items() if line[0] == "+"}:
-            for key in unused:
+            for key in map(str, unused):
                 if f"${{{key}" not in text + str(self.config.hydra):
                     raise unknown_choice(
                         "key", key, _KEYS | {"overrides", "jobs"} if config.get("experiment") else _KEYS
@@ -120,7 +120,8 @@ class Request:
 
     def words_for(self, job: Choices) -> list[str]:
         """The arguments of `binloc run` for this job alone."""
-        listing = "experiment" in job and any(listed_overrides(parse(job["experiment"]).value()))
+        experiment: Any = parse(job["experiment"]).value() if "experiment" in job else None
+        listing = any(listed_overrides(experiment))
         lines = [line for key, line in job.items() if key not in ("workers", "shards", "rerun", "trial", "debug")]
         lines = [line for line in lines if not (listing and key_of(line) == "experiment")]
         own = [line for line in self.overrides if key_of(line) == "hydra.searchpath"]

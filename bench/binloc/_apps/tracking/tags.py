@@ -17,7 +17,7 @@ def checked_tags(tags: Any, prefix: str = "") -> dict[str, str]:
     """As text, with the keys of nested mappings joined by dots. What MLflow would refuse or cut is refused now."""
     if not isinstance(tags, Mapping):
         raise BinlocError(f"tags must be a mapping, such as tags.owner=ann, not {tags!r}.")
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in tags.items():
         name = f"{prefix}{key}"
         if isinstance(value, Mapping):

@@ -54,7 +54,8 @@ class Sensors:
 
     def replace(self, **changes: ArrayLike | None) -> Self:
         """The same entries with some arrays changed."""
-        return type(self)(**{name: getattr(self, name) for name in ("position", *self._OTHERS)} | changes)
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in ("position", *self._OTHERS)} | changes
+        return type(self)(**arrays)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:

@@ -53,7 +53,7 @@ def _rows_of_settings(detected: Array, threshold: Array, weight: Array, settings
     last = len(settings) - 1
     lowest, per_unit = (settings[0], last / (settings[last] - settings[0])) if last > 0 else (0.0, 0.0)
     for trial in range(len(rows)):
-        for slot in range(rows.shape[1]):
+        for slot in range(detected.shape[1]):
             rows[trial, slot], own = detected[trial, slot], threshold[trial, slot]
             if weight[trial, slot] > 0 and not np.isnan(own):
                 place = (own - lowest) * per_unit + 0.5

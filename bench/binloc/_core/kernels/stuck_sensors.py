@@ -37,7 +37,7 @@ class StuckSensors:
     @property
     def rows(self) -> list[int]:
         """The trials that have a suspect."""
-        return [row for row, held in enumerate(self._held) if held]
+        return [row for row, held in enumerate(self._held) if held] if any(self._held) else []
 
     def trusted(self, readings: Readings) -> Readings:
         """Of new readings (trials, count), those of working sensors, with any that were held until their first miss."""

@@ -60,7 +60,8 @@ def _facts(run: StoredRun) -> Facts:
     for role in run.settings.keys() & ROLES:
         facts[f"{role}.preset"] = [run.labels.get(role)]
         facts[role] += [run.labels[role]] if role in run.labels else []
-    return facts | {"experiment": [run.experiment], "label": list(run.labels.values()) or [None]}
+    labels: list[Any] = list(run.labels.values())
+    return facts | {"experiment": [run.experiment], "label": labels or [None]}
 
 
 def _require_present(key: str, values: Sequence[str], facts: Sequence[Facts]) -> None:

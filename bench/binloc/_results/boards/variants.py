@@ -22,7 +22,7 @@ def variants(scenarios: Iterable[dict[str, Any]]) -> dict[str, dict[str, str]]:
     by_name: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for scenario in map(portable, scenarios):
         by_name[scenario["name"]][identity(scenario)] = scenario
-    found = {}
+    found: dict[str, dict[str, str]] = {}
     for name, namesakes in by_name.items():
         compared = [flattened(scenario, "scenario.") for scenario in (*namesakes.values(), *_installed(name))]
         found |= dict(zip(namesakes, differences(compared), strict=False))

@@ -136,7 +136,7 @@ def test_completion_installs_in_bash(write):
         hydra_bash_completion; complete -p binloc; echo "${COMPREPLY[@]}" """
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(["bash", "-c", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert done.stdout.split()[-2:] == ["binloc", "planner=lawnmower"], done.stderr
+    assert done.stdout.split()[-3:] == ["binloc", "planner=lawnmower", "planner=lawnmower_tuned"], done.stderr
 
 
 @pytest.mark.parametrize(
