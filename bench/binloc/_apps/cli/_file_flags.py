@@ -1,6 +1,7 @@
 """The flags that describe a user's files, and how the commands that take them speak."""
 
 import argparse
+import os
 import re
 import sys
 import warnings
@@ -14,7 +15,8 @@ from binloc._core.files.spelling import Spelling
 from binloc._core.files.yaml_file import parse_value
 from binloc._core.registry.registry import registry
 
-PICTURES = (".png", ".svg", ".pdf")
+_PICTURES = {"plot": (".png", ".svg", ".pdf"), "map": (".png", ".svg", ".pdf", ".html")}
+_SIDE_FILES = ("track", "sensors")
 
 
 def parse(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Namespace:
@@ -26,7 +28,16 @@ def parse(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Name
     group.add_argument("--threshold", type=float, help=specs["threshold"].help)
     for name in ("decimal", "dates", "encoding", "sheet"):
         group.add_argument(f"--{name}", choices=specs[name].choices, help=specs[name].help)
-    options = parser.parse_args(with_values_attached(argv, "--area", "--threshold"))
+    group.add_argument("--strict", action="store_const", const=True, help=specs["strict"].help)
+    for name in _SIDE_FILES:
+        group.add_argument(f"--{name}", type=os.path.abspath, metavar="FILE", help=specs[name].help)
+    group.add_argument("--utc-offset", type=float, metavar="HOURS", help=specs["utc_offset"].help)
+    options = parser.parse_args(with_values_attached(argv, "--area", "--threshold", "--utc-offset"))
+    for flag, kinds in _PICTURES.items():
+        if (picture := getattr(options, flag, None)) and picture.suffix.lower() not in kinds:
+            raise BinlocError(f"The name after --{flag} must end in {', '.join(kinds)}, not {picture.name!r}.")
+    side_files = [Path(name) for flag in _SIDE_FILES if (name := getattr(options, flag))]
+    require_safe_outputs(side_files, *(getattr(options, flag, None) for flag in (*_PICTURES, "geojson", "output")))
     for path in options.plugin:
         registry().load_file(path)
     return options
@@ -60,11 +71,9 @@ def _pairs(words: Iterable[str], flag: str) -> Iterator[tuple[str, str]]:
         yield name.strip(), value.strip()
 
 
-def require_safe_outputs(inputs: Iterable[Path], picture: Path | None, *others: Path | None) -> None:
-    if picture and picture.suffix.lower() not in PICTURES:
-        raise BinlocError(f"A picture's name must end in {', '.join(PICTURES)}, not {picture.name!r}.")
+def require_safe_outputs(inputs: Iterable[Path], *outputs: Path | None) -> None:
     taken = {path.resolve() for path in inputs}
-    for path in filter(None, (picture, *others)):
+    for path in filter(None, outputs):
         if path.resolve() in taken or path.is_dir():
             raise BinlocError(f"{path} is a folder, or a file that this command already uses. Choose another name.")
         taken.add(path.resolve())

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
@@ -19,18 +19,17 @@ FLAGS = {
     **dict.fromkeys(("1", "1,0", "1.00", "true", "yes", "y", "t", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("0", "0,0", "0.00", "false", "no", "n", "f", "falsch", "faux", "falso"), False),
 }
-_GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+GAPS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-inf")
 _NUMERIC_COLUMNS = ("x", "y", "z", "latitude", "longitude", "signal")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
-_MARK_SAMPLE = 5000
 
 
-def numbers(table: Table, name: str, *, gaps: bool = False) -> Array:
-    """Finite numbers. With `gaps`, a cell that is empty or says so gives NaN, and minus infinity is allowed."""
+def numbers(table: Table, name: str, *, blanks: Collection[str] = ()) -> Array:
+    """Finite numbers. A cell that is one of `blanks`, in any letter case, gives NaN."""
     column, mark = table.columns[name], _decimal_mark(table, name)
     values = np.full(len(table), np.nan)
     if mark == "." or not any((np.strings.find(column, other) >= 0).any() for other in ".,".replace(mark or "", "")):
@@ -39,7 +38,7 @@ def numbers(table: Table, name: str, *, gaps: bool = False) -> Array:
             values = np.where(plain == "", "nan", plain).astype(np.float64)
     for row in np.flatnonzero(~np.isfinite(values)).tolist():
         text = _plain(column[row])
-        if gaps and text.lower() in (*_GAPS, "-inf"):
+        if text.lower() in blanks:
             values[row] = np.nan
             continue
         if mark is None and _EITHER_WAY.fullmatch(text):
@@ -68,10 +67,9 @@ def _decimal_mark(table: Table, name: str) -> str | None:
     """The mark that decides 1.234 and 1,234: as the file's other numbers have it, or None if they do not tell."""
     if table.spelling.decimal:
         return "." if table.spelling.decimal == "point" else ","
-    stride = -(-len(table) // _MARK_SAMPLE)
-    shown, doubtful = set(), set()
-    for column in {name, *_NUMERIC_COLUMNS} & table.columns.keys():
-        for text in map(_plain, table.columns[column][::stride]):
+    sample, shown, doubtful = table.sampled(), set(), set()
+    for column in {name, *_NUMERIC_COLUMNS} & sample.columns.keys():
+        for text in map(_plain, sample.columns[column]):
             marks = re.findall("[.,]", text)
             if _EITHER_WAY.fullmatch(text) and column not in ("latitude", "longitude"):
                 doubtful.add(marks[0])

@@ -108,7 +108,7 @@ class DataSet:
 def read_data_set(folder: Path, changes: Mapping[str, Any], *, analogue: bool = False) -> DataSet:
     """`changes` override replay.yaml. A model's options with no name apply to the model that it names."""
     settings = _settings(folder, changes)
-    for_readings, for_truth = _spellings(settings)
+    for_readings, for_truth = _spellings(settings, folder)
     log = read_log(_table_file(folder, "readings"), for_readings, analogue=analogue)
     if log.cases == [""]:
         raise BinlocError(f"{log.path} needs a column case, to match its rows to the truth. Try --column case=NAME.")
@@ -136,13 +136,14 @@ def cut_at(data: DataSet, threshold: float) -> DataSet:
     return replace(data, log=data.log.cut_at(threshold))
 
 
-def _spellings(settings: DataSettings) -> tuple[Spelling, Spelling]:
+def _spellings(settings: DataSettings, folder: Path) -> tuple[Spelling, Spelling]:
     """For the readings and for the truth, whose columns are mapped as truth_x and so on."""
-    truth = {key.removeprefix("truth_"): own for key, own in settings.columns.items() if key.startswith("truth_")}
-    for name in truth.keys() - set(TRUTH_COLUMNS):
+    truth = settings.of_part("truth_")
+    for name in truth.columns.keys() - set(TRUTH_COLUMNS):
         raise unknown_choice("column of the truth", name, TRUTH_COLUMNS)
     readings = {key: own for key, own in settings.columns.items() if not key.startswith("truth_")}
-    return settings.replace(columns=readings), settings.replace(columns=truth)
+    files = {key: str(folder / name) for key in ("track", "sensors") if (name := getattr(settings, key))}
+    return settings.replace(columns=readings, **files), truth
 
 
 def _files_named(folder: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Gives the rows of a CSV, TSV or xlsx file as text, from its header on."""
+"""Gives the rows of a CSV, TSV, xlsx or GPX file as text, from its header on."""
 
 import csv
 import datetime
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from binloc._core.contracts import BinlocError, unknown_choice
+from binloc._core.files.gpx import gpx_rows, is_gpx
 from binloc._core.files.spelling import Spelling
 from binloc._core.files.text import MEGABYTE, as_utf8, note, read_bytes
 
@@ -21,6 +22,8 @@ _HEADER_LINES = 100
 _SEPARATORS = ",;\t| "
 # Stands for a formula that no spreadsheet has worked out, which openpyxl would give as an empty cell or as 0.
 UNSAVED = "=(no saved value)"
+# The only cell of a row whose writing was interrupted.
+CUT_SHORT = "=(cut_short)"
 _FORMULA, _SAVED_RESULT = re.compile(rb"<(\w+:)?f[\s/>]"), re.compile(rb"(</f>|<f\s[^>]*/>)\s*<v>(?!0<)")
 
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]
@@ -30,31 +33,37 @@ class NoHeader(Exception):
     """No row passed for the header. The argument is the likeliest one."""
 
 
-def open_rows(path: Path, spelling: Spelling, is_header: Callable[[list[str]], bool]) -> tuple[Rows, str]:
-    """Numbered rows, the header first, and the separator: empty for a workbook."""
+def open_rows(path: Path, spelling: Spelling, rank: Callable[[list[str]], int]) -> tuple[Rows, str]:
+    """Numbered rows, the header first, and the separator, if there is one.
+
+    The header is the first of the rows with the highest `rank`, which must be above 0.
+    """
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, path, spelling.sheet, is_header), ""
+        return _workbook_rows(content, path, spelling.sheet, rank), ""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise BinlocError(f"{path} is an old or encrypted Excel workbook. Save it as .xlsx or CSV, with no password.")
     if content.startswith(b"\x1f\x8b"):
         raise BinlocError(f"{path} is compressed. Unpack it first.")
     content = as_utf8(content, path, spelling.encoding)
+    if is_gpx(content):
+        return ((line, list(map(_as_text, cells))) for line, cells in gpx_rows(content, path)), ""
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS + _HEADER_LINES:
         raise BinlocError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split it or thin it out.")
     lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     head = [line[:20_000] for line in islice(lines, _HEADER_LINES)]
-    seen = []
-    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
-        for above, line in enumerate(head):
-            for separator in separators:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-                if is_header(cells):
-                    _note_title(path, [[line] for line in head[:above]])
-                    lines.seek(0)
-                    return _text_rows(islice(lines, above, None), above, separator, path), separator
-                seen += [cells] if separator != " " else []
-    raise NoHeader(max(seen, key=_filled, default=[]))
+    splits = [
+        (next(csv.reader([line], delimiter=separator, skipinitialspace=True), []), above, separator)
+        for separators in (_SEPARATORS[:-1], _SEPARATORS[-1])
+        for above, line in enumerate(head)
+        for separator in separators
+    ]
+    cells, above, separator = max(splits, key=lambda split: rank(split[0]), default=([], 0, ""))
+    if not rank(cells):
+        raise NoHeader(max((cells for cells, _, separator in splits if separator != " "), key=_filled, default=[]))
+    _note_title(path, [[line] for line in head[:above]])
+    lines.seek(0)
+    return _text_rows(islice(lines, above, None), above, separator, path), separator
 
 
 def _filled(cells: list[str]) -> int:
@@ -67,7 +76,9 @@ def _note_title(path: Path, above: list[list[str]]) -> None:
 
 
 def _text_rows(lines: Iterator[str], above: int, separator: str, path: Path) -> Rows:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    # Where power failed, a card holds NUL bytes, and what stands before them may be half of a number.
+    whole = (line if "\0" not in line else CUT_SHORT * bool(line.strip("\0\n")) for line in lines)
+    reader = csv.reader(whole, delimiter=separator, skipinitialspace=True, strict=True)
     number, warned = above + 1, False
     try:
         for cells in reader:
@@ -77,10 +88,13 @@ def _text_rows(lines: Iterator[str], above: int, separator: str, path: Path) -> 
                 note(f"{path}, line {number}: a quoted cell runs on to line {above + reader.line_num}, making one row.")
             number = above + reader.line_num + 1
     except csv.Error as error:
+        if "unexpected end" in str(error) and above + reader.line_num == number:
+            yield number, [CUT_SHORT]
+            return
         raise BinlocError(f"{path}, line {number}: {error}. Check the quotation marks.") from None
 
 
-def _workbook_rows(content: bytes, path: Path, name: str | None, is_header: Callable[[list[str]], bool]) -> Rows:
+def _workbook_rows(content: bytes, path: Path, name: str | None, rank: Callable[[list[str]], int]) -> Rows:
     import openpyxl
 
     try:
@@ -96,12 +110,12 @@ def _workbook_rows(content: bytes, path: Path, name: str | None, is_header: Call
         if name is not None and name not in book.sheetnames:
             raise unknown_choice(f"sheet of {path}", name, book.sheetnames)
         heads = {s.title: list(islice(_cells(s), _HEADER_LINES)) for s in book.worksheets if name in (None, s.title)}
-        found = [title for title, head in heads.items() if any(map(is_header, head))]
+        found = [title for title, head in heads.items() if any(map(rank, head))]
         if not found:
             raise NoHeader(max((row for head in heads.values() for row in head), key=_filled, default=[]))
         if len(found) > 1:
             raise BinlocError(f"{path} has a table on each of the sheets {', '.join(found)}. Choose one with --sheet.")
-        above = [is_header(row) for row in heads[found[0]]].index(True)
+        above = heads[found[0]].index(max(heads[found[0]], key=rank))
         _note_title(path, heads[found[0]][:above])
         width = len(heads[found[0]][above])
         sheet = book[found[0]]

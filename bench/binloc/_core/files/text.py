@@ -44,7 +44,10 @@ def as_utf8(content: bytes, path: Path, encoding: str | None = None) -> bytes:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
     if encoding is None and content.isascii() and b"\0" not in content[:100]:
         return content
-    encoding = encoding or _unmarked_utf16(content[:100])
+    encoding = encoding or _unmarked_utf16(content[:100].rstrip(b"\0"))
+    if content.endswith(b"\0" * 4):
+        # A power cut leaves any number of NUL bytes, which need not make whole characters.
+        content += b"\0" * (-len(content) % 4)
     try:
         return content.decode(encoding or "utf-8").encode()
     except LookupError:
@@ -54,7 +57,7 @@ def as_utf8(content: bytes, path: Path, encoding: str | None = None) -> bytes:
         line = content.count(b"\n", 0, start) + 1
     if encoding:
         raise BinlocError(f"{path}, line {line}: the text is not valid {encoding}. Save the file as UTF-8.")
-    if b"\0" in content:
+    if b"\0" in content and re.search(rb"[\x01-\x08]", content):
         raise BinlocError(f"{path} is not a text file. Save it as UTF-8 text.")
     guess = _code_page(content[content.rfind(b"\n", 0, start) + 1 :][:_SAMPLE_BYTES].rsplit(b"\n", 1)[0])
     note(f"{path}, line {line}: the text is not UTF-8, and was read as {guess}. If names look wrong, save it as UTF-8.")

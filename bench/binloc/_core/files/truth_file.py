@@ -7,11 +7,12 @@ import numpy as np
 
 from binloc._core.contracts import Array, BinlocError
 from binloc._core.files.cells import choices, labels, numbers
-from binloc._core.files.readings_file import POSITION_COLUMNS, Log, positions
+from binloc._core.files.positions import POSITION_COLUMNS, positions
+from binloc._core.files.readings_file import Log
 from binloc._core.files.spelling import Spelling
 from binloc._core.files.table import Table, read_table
 from binloc._core.files.text import note
-from binloc._core.files.times import seconds
+from binloc._core.files.times import has_times, times_of
 
 _COLUMNS = (*POSITION_COLUMNS, "case", "split")
 # These tell a case's rows apart. With one row for each case they are facts like any other.
@@ -68,15 +69,17 @@ class Truth:
 
 
 def read_truth(path: Path, spelling: Spelling, log: Log) -> Truth:
-    table = read_table(path, _COLUMNS, spelling, is_truth=True)
+    # Without one of its rows, the truth would say something else.
+    spelling = spelling.replace(strict=True)
+    table = read_table(path, _COLUMNS, spelling, "truth_", facts=True)
     case, time = _cases(table, log), None
     if repeated := len(table) > len(log.cases):
-        table = read_table(path, TRUTH_COLUMNS, spelling, is_truth=True)
+        table = read_table(path, TRUTH_COLUMNS, spelling, "truth_", facts=True)
     position = _positions(table, log, np.bincount(case)[case] == 1)
     if repeated:
         source = table.distinct("source")[1] if table.has("source") else np.zeros_like(case)
         one_each = np.unique(np.column_stack([case, source]), axis=0).shape[0] == len(log.cases)
-        if one_each and (table.has("time") or table.has("date")) and np.isfinite(position).all():
+        if one_each and has_times(table) and np.isfinite(position).all():
             time = _times(table, log, case)
         else:
             _require_distinct(table, case, source)
@@ -88,7 +91,7 @@ def read_truth(path: Path, spelling: Spelling, log: Log) -> Truth:
 
 def _cases(table: Table, log: Log) -> Array:
     if not table.has("case"):
-        raise table.missing("a column case", "truth_case")
+        raise table.missing("a column case", "case")
     names, case = labels(table, "case")
     if unknown := sorted(set(log.cases) - set(names)):
         if len(names) < len(table) == len(log.cases):
@@ -101,6 +104,8 @@ def _cases(table: Table, log: Log) -> Array:
 
 def _positions(table: Table, log: Log, is_alone: Array) -> Array:
     """A case with no source has one row, whose `source` and position are empty."""
+    if not set(log.axes) <= table.columns.keys():
+        raise table.missing(f"columns {' and '.join(log.axes)}, as the readings have", log.axes[0])
     empty = is_alone.copy()
     for name in ("source", *log.axes):
         empty &= name in table.columns and table.columns[name] == ""
@@ -118,7 +123,7 @@ def _require_distinct(table: Table, case: Array, key: Array) -> None:
 
 
 def _times(table: Table, log: Log, case: Array) -> Array:
-    time = np.round(seconds(table)[0] - log.starts[case], 6)
+    time = np.round(times_of(table, case).seconds - log.starts[case], 6)
     _require_distinct(table, case, time)
     if not np.ptp(log.time):
         raise BinlocError(f"{table.path} gives a track, so {log.path.name} needs a column time. Add it.")

@@ -83,13 +83,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, name):
 
 
 REFUSED = {
-    CLEAN.replace("0.5", "n/a"): r"line 3: x is 'n/a'",
-    CLEAN.replace("0.5", "inf"): r"line 3: x is 'inf'",
-    "Title\n\n" + CLEAN.replace("0.5", ""): r"line 5: x is empty",
+    "Title\n\n" + CLEAN.replace("0.5", "half"): r"line 5: x is 'half'",
     CLEAN.replace(",0,", ",2,"): r"line 3: detected is '2'",
     CLEAN.replace("Nord", ""): r"line 3: sensor is empty",
-    CLEAN.replace("0.5", "0,5"): r"line 3: the header has 5 cells.* has 6",
-    CLEAN + "Süd,1,2": r"line 5: the header has 5 cells.* has 3",
+    CLEAN.replace(".", ","): r"line 2: 3 rows with more or fewer cells than the header's 5",
     CLEAN + "Total,1,2,1,": r"line 5: this is a row of totals",
     CLEAN.replace("Nord", '"Nord'): r"line 3: .*quotation marks",
     CLEAN.replace("x,", "x (ft),"): r"line 1: x is in ft",
@@ -103,7 +100,8 @@ REFUSED = {
     "x;y;detected\n1,234;5;1": r"line 2: x is '1,234'.*--decimal",
     "x;y;detected\n1.234;5;1": r"line 2: x is '1.234'.*--decimal",
     "lat,lon,detected\n144.9,-37.7,1": r"line 2: latitude is '144.9'",
-    "lat,lon,detected\n40,9,1\n40,9,0\n0,0,0": r"line 4: .* km from the others",
+    "lat,lon,detected" + "\n40,9,1" * 4 + "\n50,9,0" * 3: r"line 6: .* km from the others",
+    "lat,lon,detected\n0,0,1\n,,0": r"only rows with no position",
     LINES[0]: r"no rows below it",
     "": r"is empty",
     b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)): r"not a text file",
@@ -209,8 +207,8 @@ def test_formulas_that_were_never_worked_out_are_refused(tmp_path, column, name,
 
 
 def test_saved_results_are_read_even_if_empty_and_unused_formulas_do_no_harm(tmp_path):
-    log = read(tmp_path, with_formulas("C", [("", "-70"), ("", "0"), (' t="str"', "")]), threshold=-60)
-    np.testing.assert_array_equal(log.signal, [-70, 0, np.nan])
+    log = read(tmp_path, with_formulas("C", [("", "-7"), ("", "0"), (' t="str"', "")]), threshold=-60)
+    np.testing.assert_array_equal(log.signal, [-7, 0, np.nan])
     assert read(tmp_path, with_formulas("E", [("", "")]), threshold=-60).detected.tolist() == [True]
 
 
