@@ -13,55 +13,49 @@ from matplotlib.path import Path as Outline
 
 from binloc._apps.figures.style import BLUE, GREEN, RED, save, styled
 from binloc._apps.survey.finding import Located
+from binloc._apps.survey.map_layers import Dots, dots_of, in_words, likely_cells, whole_view
+from binloc._apps.survey.map_page import write_map_page
 from binloc._apps.survey.outline import bounds, polygons
-from binloc._core.calibration.sites import sites_of
 from binloc._core.contracts import Box
 
 
 @styled({"font.size": 10, "legend.fontsize": 10})
 def draw_map(located: Located, path: Path) -> None:
-    """The whole area and, if the region is small, a closer view beside it."""
-    area, places = located.problem.area, located.readings.position
-    whole = Box(np.minimum(area.low, places.min(axis=0)), np.maximum(area.high, places.max(axis=0)))
+    """A page, or a picture of the whole area with, if the region is small, a closer view beside it."""
+    if path.suffix.lower() == ".html":
+        write_map_page(located, path)
+        return
+    area, dots = located.problem.area, dots_of(located)
+    whole = whole_view(located, dots)
     near = bounds(located.region, area)
     reach = near.size.max() * 0.8
-    views = [Box(whole.low - 0.02 * whole.size.max(), whole.high + 0.02 * whole.size.max())]
+    views = [whole]
     views += [Box(near.centre - reach, near.centre + reach)] if reach < whole.size.max() / 6 else []
-    figure = Figure(figsize=(1 + 6 * len(views), 7))
+    figure = Figure(figsize=(1.6 + 6 * len(views), 7))
     figure.set_layout_engine("constrained", h_pad=0.12, w_pad=0.1)
     for index, view in enumerate(views):
         axes = figure.add_subplot(1, len(views), index + 1, aspect="equal")
-        _draw_view(axes, located)
+        _draw_view(axes, located, dots)
         axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3 * len(views), frameon=False)
-    estimate = located.coordinates.from_metres(located.belief.mean)
-    digits = 6 if located.coordinates.origin else 2
-    where = ", ".join(
-        f"{axis} {value:.{digits}f}" for axis, value in zip(located.coordinates.axes, estimate, strict=True)
-    )
+    figure.colorbar(dots.scale, ax=figure.axes, label=dots.label, shrink=0.5, fraction=0.04, pad=0.02)
+    [where] = in_words(located.coordinates, located.belief.mean[None])
     lines = [f"Estimate: {where}", *(fill(doubt, 70 * len(views)) for doubt in located.doubts.values())]
     figure.suptitle("\n".join(lines), fontsize=11)
     save(figure, path)
 
 
-def _draw_view(axes: Any, located: Located) -> None:
-    area, support = located.problem.area, located.belief.support
-    if support is not None and support.cell is not None:
-        density = support.weights / support.cell.prod(axis=1)
-        shown = density > density.max() / 200
-        corners = support.points[shown, None] + support.cell[shown, None] * [(-1, -1), (1, -1), (1, 1), (-1, 1)] / 2
-        shades = {"array": density[shown], "cmap": "Blues", "clim": (0, 1.4 * density.max())}
-        axes.add_collection(PolyCollection(corners, edgecolors="face", linewidths=0.2, rasterized=True, **shades))
+def _draw_view(axes: Any, located: Located, dots: Dots) -> None:
+    area, (corners, density) = located.problem.area, likely_cells(located.belief)
+    shades: dict[str, Any] = {"array": density, "cmap": "Blues", "clim": (0, 1.4)}
+    axes.add_collection(PolyCollection(list(corners), edgecolors="face", linewidths=0.2, rasterized=True, **shades))
     axes.add_patch(Rectangle(tuple(area.low), *area.size, fill=False, color="0.5", linestyle=":", label="search area"))
     rings = [Outline(ring, closed=True) for polygon in polygons(located) for ring in polygon]
     axes.add_patch(PathPatch(Outline.make_compound_path(*rings), fill=False, color=BLUE, label="95 % region"))
-    sites = sites_of(located.readings, area.size.max() / 300, False, 2000)
-    rate = sites.hits / (sites.hits + sites.misses)
-    size = float(np.clip(3000 / len(rate), 6, 45))
-    axes.scatter(*sites.sensors.position[rate == 0].T, size, "white", edgecolors="0.45", lw=0.6, label="no detection")
-    colours = 1 - (0.15 + 0.85 * rate[rate > 0, None]) * (1 - np.array([0.835, 0.369, 0.0]))
-    axes.scatter(*sites.sensors.position[rate > 0].T, size, colours, edgecolors="0.45", lw=0.3)
-    axes.scatter([], [], size, RED, label="detections (darker: more often)")
+    size, heard = float(np.clip(5000 / len(dots.count), 6, 45)), np.isfinite(dots.strength)
+    if not heard.all():
+        axes.scatter(*dots.position[~heard].T, size, "white", edgecolors="0.45", lw=0.6, label="not detected")
+    axes.scatter(*dots.position[heard].T, size, dots.scale.to_rgba(dots.strength[heard]), edgecolors="0.45", lw=0.3)
     axes.plot(*located.belief.mean, "k+", markersize=14, markeredgewidth=2, label="estimate")
     axes.plot(*np.array([place for place, _ in located.next]).T, "^", color=GREEN, markersize=8, label="measure next")
     for order, (place, _) in enumerate(located.next, 1):
