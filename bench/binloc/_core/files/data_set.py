@@ -15,7 +15,7 @@ import numpy as np
 from binloc._core.contracts import Array, BinlocError, Box, Readings, option, option_specs, unknown_choice
 from binloc._core.files.coordinates import GEOGRAPHIC, Coordinates, area_around, area_from
 from binloc._core.files.readings_file import Log, read_log
-from binloc._core.files.spelling import Spelling
+from binloc._core.files.spelling import Spelling, part_of
 from binloc._core.files.text import note
 from binloc._core.files.tracks import Track, track_of
 from binloc._core.files.truth_file import TRUTH_COLUMNS, Truth, read_truth
@@ -138,7 +138,7 @@ def cut_at(data: DataSet, threshold: float) -> DataSet:
 
 def _spellings(settings: DataSettings, folder: Path) -> tuple[Spelling, Spelling]:
     """For the readings and for the truth, whose columns are mapped as truth_x and so on."""
-    truth = settings.of_part("truth_")
+    truth = part_of(settings, "truth_")
     for name in truth.columns.keys() - set(TRUTH_COLUMNS):
         raise unknown_choice("column of the truth", name, TRUTH_COLUMNS)
     readings = {key: own for key, own in settings.columns.items() if not key.startswith("truth_")}

@@ -10,7 +10,7 @@ from binloc._core.files.cells import labels
 from binloc._core.files.coordinates import GEOGRAPHIC, Coordinates
 from binloc._core.files.positions import POSITION_COLUMNS, fixes, strays
 from binloc._core.files.rows import MAX_ROWS
-from binloc._core.files.spelling import Spelling
+from binloc._core.files.spelling import Spelling, part_of
 from binloc._core.files.table import Table, read_mapped_table
 from binloc._core.files.text import note
 from binloc._core.files.times import DAY, Times, has_times, timed_rows, times_of
@@ -21,7 +21,7 @@ _GAP_SECONDS, _GAP_STEPS, _GAP_METRES = 60.0, 5.0, 50.0
 
 def placed(path: Path, spelling: Spelling, log: Table) -> tuple[tuple[str, ...], Table, Array]:
     """The axes, the rows of `log` whose sensor is listed in `path`, and their positions."""
-    table = read_mapped_table(path, (*POSITION_COLUMNS, "sensor"), spelling.of_part("sensors_"), "sensors_")
+    table = read_mapped_table(path, (*POSITION_COLUMNS, "sensor"), part_of(spelling, "sensors_"), "sensors_")
     if not table.has("sensor"):
         raise table.missing("a column sensor", "sensor")
     axes, table, position = fixes(table)
@@ -76,7 +76,7 @@ class Walk:
 
 def read_walk(path: Path, spelling: Spelling, log: Table, times: Times) -> Walk:
     """The track in `path`, on the clock of the `times` of `log`."""
-    table = read_mapped_table(path, (*POSITION_COLUMNS, "time", "date"), spelling.of_part("track_"), "track_")
+    table = read_mapped_table(path, (*POSITION_COLUMNS, "time", "date"), part_of(spelling, "track_"), "track_")
     if not has_times(table):
         raise table.missing("a time for each position", "time")
     axes, table, position = fixes(timed_rows(table))

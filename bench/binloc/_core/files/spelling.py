@@ -21,7 +21,8 @@ class Spelling(Configurable, label="file options"):
         None, "The hours by which the log's clock is ahead of the track's, which in GPX is UTC.", above=-24, below=24
     )
 
-    def of_part(self, prefix: str) -> "Spelling":
-        """For another file than the readings, whose columns are mapped under a prefix such as `truth_`."""
-        columns = {key.removeprefix(prefix): own for key, own in self.columns.items() if key.startswith(prefix)}
-        return self.replace(columns=columns)
+
+def part_of(spelling: Spelling, prefix: str) -> Spelling:
+    """For another file than the readings, whose columns are mapped under a prefix such as `truth_`."""
+    columns = {key.removeprefix(prefix): own for key, own in spelling.columns.items() if key.startswith(prefix)}
+    return spelling.replace(columns=columns)
