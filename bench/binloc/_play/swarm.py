@@ -1,6 +1,6 @@
 """A team with no centre: a searcher for each agent, and a fusion rule with which it talks to the others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -76,17 +76,18 @@ class Swarm:
     def waypoints(self, team: Team) -> Array:
         flight, views = self._flight, zip(self._supposed, self._own_readings, strict=True)
         self._views = [Team(view.copy(), team.time, team.active, own) for view, own in views]
-        plans = np.stack(
-            [s.waypoints(*own) for s, *own in zip(self._searchers, self._views, self._beliefs, strict=True)]
-        )
+        plans = np.stack([searcher.waypoints(view, belief) for searcher, view, belief in self._planners()])
         turn = flight.advance(self._supposed, self._planned, flight.delay)
         self._planned = flight.area.clip(plans)
         self._supposed = flight.advance(turn, self._planned, flight.period - flight.delay)
         return np.einsum("atad->tad", plans)
 
     def thresholds(self, team: Team) -> Array | None:
-        plans = [s.thresholds(*own) for s, *own in zip(self._searchers, self._views, self._beliefs, strict=True)]
+        plans = [searcher.thresholds(view, belief) for searcher, view, belief in self._planners()]
         return None if any(plan is None for plan in plans) else np.einsum("ata->ta", np.array(plans))
+
+    def _planners(self) -> Iterator[tuple[Searcher, Team, Belief]]:
+        return zip(self._searchers, self._views, self._beliefs, strict=True)
 
     def reported(self) -> dict[str, Array]:
         """Means over the agents."""

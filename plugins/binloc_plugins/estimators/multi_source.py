@@ -25,7 +25,7 @@ class MultiSource(BatchEstimator):
     The belief lists as its j-th source the one that exists if there are at least j.
     """
 
-    particles: int = option(192, "Particles for each count of sources.", at_least=16, at_most=100_000)
+    particles: int = option(384, "Particles for each count of sources.", at_least=16, at_most=100_000)
     moves: int = option(3, "Metropolis steps for each particle after resampling.", at_least=1, at_most=1000)
     history: int = option(256, "Past this many readings, those that are close together are pooled.", at_least=16)
 
@@ -48,15 +48,21 @@ class MultiSource(BatchEstimator):
         self._likelihood, self._history = SetLikelihood(problem), History(problem, trials, self.history)
         # Under calibrated evidence, which does not add up over readings: each particle's log-likelihood so far.
         self._fits = np.zeros_like(self._log_weights)
+        self._weighed = np.zeros(trials, dtype=np.int64)
 
     def update(self, readings: Readings) -> Belief:
-        first = 0
-        while first < readings.shape[1]:
-            # Few at a time, so that the particles can follow.
-            last = first + max(_READINGS_AT_ONCE, first // 8)
-            self._weigh(readings[:, first:last])
-            weights, first = self._renewed_weights(), last
-        return self._belief(weights)
+        """Many readings are taken a few at a time, so that the particles can follow; more as the belief settles."""
+        numbers = self._weighed[:, None] + np.cumsum(readings.weight > 0, axis=1)
+        while True:
+            last = np.minimum(self._weighed + np.maximum(_READINGS_AT_ONCE, self._weighed // 8), numbers[:, -1])
+            due = (numbers > self._weighed[:, None]) & (numbers <= last[:, None])
+            if due.any():
+                self._weigh(
+                    readings if due.all() else readings.replace(weight=readings.weight * due)[:, due.any(axis=0)]
+                )
+            weights, self._weighed = self._renewed_weights(), last
+            if np.array_equal(last, numbers[:, -1]):
+                return self._belief(weights)
 
     def _weigh(self, readings: Readings) -> None:
         self._history.add(readings)
@@ -64,7 +70,7 @@ class MultiSource(BatchEstimator):
         if self.problem.evidence is None:
             self._log_weights += self._likelihood.total(sets, readings).reshape(self._log_weights.shape)
             return
-        for row in np.flatnonzero(readings.weight.any(axis=1)):
+        for row in np.flatnonzero(readings.weight.any(axis=1)).tolist():
             fits = self._likelihood.of_all(sets[row], self._past(row)).reshape(self._fits.shape[1:])
             self._log_weights[row] += fits - self._fits[row]
             self._fits[row] = fits
@@ -76,8 +82,8 @@ class MultiSource(BatchEstimator):
         mass = weights.sum(axis=2)
         effective = mass**2 / np.einsum("tcp,tcp->tc", weights, weights)
         due = (effective < self.particles / 2) & (mass > _DORMANT * mass.sum(axis=1, keepdims=True))
-        for row in np.flatnonzero(due.any(axis=1)):
-            for level in np.flatnonzero(due[row]):
+        for row in np.flatnonzero(due.any(axis=1)).tolist():
+            for level in np.flatnonzero(due[row]).tolist():
                 self._renew(row, level, weights[row, level])
                 weights[row, level] = mass[row, level] / self.particles
                 self._log_weights[row, level] = np.log(weights[row, level])

@@ -26,6 +26,7 @@ class OverCentres(Fusion):
     def start(self, problem: Problem, agent: int, trials: int, update: Callable[[Readings], Belief]) -> None:
         super().start(problem, agent, trials, update)
         self._likelihood = Likelihood(problem)
+        self.centres: Array = np.empty(0)
         self.log_weight: Array = np.empty(0)
 
     def weigh(self, readings: Readings) -> None:

@@ -42,7 +42,8 @@ class Relay(Fusion):
         self._held[receivers, :, receivers] = now + 1  # Each holds its own.
         known = np.where(in_reach.T[receivers, :, None], self._held[receivers], own)
         rounds, agents, count = _between(known, own, self.most)
-        items = {"round": rounds.astype(np.uint32), "agent": agents.astype(np.uint8), **self._taken(rounds, agents)}
+        items = self._taken(rounds, agents)
+        items["round"], items["agent"] = rounds.astype(np.uint32), agents.astype(np.uint8)
         header = {"held": own.astype(np.uint32)}
         return {
             to: Message(header, {name: values[index] for name, values in items.items()}, count[index])
