@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 import binloc
 from binloc_plugins.learning.learner import Learner, untrained
 from binloc_plugins.planners._value_network import ValueNetwork, task_of
@@ -13,20 +15,19 @@ _LESSONS_PER_LINE = 10
 
 
 def learn(scenario: str, path: Path, lessons: int, seed: int) -> None:
-    if lessons < 1 or seed < 0:
-        raise binloc.BinlocError("--lessons must be at least 1, and --seed at least 0.")
+    if lessons < 1 or not 0 <= seed < 2**63:
+        raise binloc.BinlocError("--lessons must be at least 1, and --seed from 0 to below 2**63.")
     problem = binloc.Episode(scenario).problem
     network = ValueNetwork.read(path) if path.exists() else untrained(problem, seed)
-    if network.task != task_of(problem):
-        raise binloc.BinlocError(f"{path} holds a network for another task, {network.task}. Name another file.")
-    learner = Learner(problem, network, seed)
+    if (network.task, network.seed) != (task_of(problem), seed):
+        raise binloc.BinlocError(f"{path} holds a network for {network.task}, seed {network.seed}. Name another file.")
+    learner = Learner(problem, network)
     while network.lessons < lessons:
-        expected = learner.learn(out_of=lessons)
+        with threadpool_limits(1):  # The products are small, and their rounding would depend on the number of threads.
+            expected = learner.learn(out_of=lessons)
         network.write(path)
         if network.lessons % _LESSONS_PER_LINE == 0:
-            print(
-                f"Lesson {network.lessons} of {lessons}: it expects a search to take {expected:.1f} steps.", flush=True
-            )
+            print(f"Lesson {network.lessons} of {lessons}: it expects {expected:.1f} steps in a search.", flush=True)
     print(f"{path} has learned {network.lessons} lessons. Use it with: planner=lookahead planner.network={path}")
 
 

@@ -23,7 +23,7 @@ def untrained(problem: Problem, seed: int) -> ValueNetwork:
     rng = np.random.default_rng(seed)
     layers = [rng.normal(0, fan**-0.5, (fan, out)).astype(np.float32) for fan, out in pairwise(_WIDTHS)]
     layers[-1][:] = 0
-    return ValueNetwork(task_of(problem), layers, lessons=0)
+    return ValueNetwork(task_of(problem), layers, seed, lessons=0)
 
 
 class Learner:
@@ -33,8 +33,8 @@ class Learner:
         network: What it has learned, to which it goes on adding.
     """
 
-    def __init__(self, problem: Problem, network: ValueNetwork, seed: int) -> None:
-        self.network, self._rng = network, np.random.default_rng([seed, network.lessons])
+    def __init__(self, problem: Problem, network: ValueNetwork) -> None:
+        self.network, self._rng = network, np.random.default_rng([network.seed, network.lessons])
         self._optimisers = [RotatedAdam.for_layer(layer) for layer in network.layers]
         self._practice, self._recent, self._updates = Practice(problem), deque[Lesson](maxlen=_LESSONS_KEPT), 0
 

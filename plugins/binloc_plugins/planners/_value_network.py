@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -12,6 +12,8 @@ from binloc import Array, BinlocError, Problem
 from binloc_plugins._lattice import Lattice, hit_chances
 from binloc_plugins.planners._view_kernels import LANES, successors
 
+# Stored weights mean something only with these knots and the inputs of `_view_kernels`. To change those, raise it.
+NETWORK_FORMAT = 1
 # Offsets of the source from the agent, in cells. Most of a belief lies upwind, towards -x.
 X_KNOTS = (-70, -50, -36, -26, -19, -14, -10, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 9, 18, 45)
 Y_KNOTS = (-32, -18, -11, -7, -4, -2, -1, 0, 1, 2, 4, 7, 11, 18, 32)
@@ -21,20 +23,27 @@ LEARNING_COMMAND = "python -m binloc_plugins.learning SCENARIO FILE.npz"
 
 @dataclass
 class ValueNetwork:
-    """A network as it is stored: the task that it is for, its weights, and how many lessons made it."""
+    """A network as it is stored: the task that it is for, its weights, and the seed and lessons that made it."""
 
     task: str
     layers: list[Array]
+    seed: int
     lessons: int
 
     @classmethod
     def read(cls, path: Path) -> Self:
         try:
-            with np.load(path) as held:
+            with path.open("rb") as file, np.load(file) as held:
+                if (version := int(held["format"])) > NETWORK_FORMAT:
+                    raise BinlocError(
+                        f"{path} has network format {version}, newer than this binloc reads. Upgrade binloc."
+                    )
                 layers = [held[name].astype(np.float32) for name in sorted(held) if name.startswith("layer")]
                 if not np.isfinite(activations(layers, np.ones(INPUTS, np.float32))[-1].item()):
                     raise ValueError("its weights are not finite")
-                return cls(str(held["task"]), layers, int(held["lessons"]))
+                return cls(str(held["task"]), layers, int(held["seed"]), int(held["lessons"]))
+        except BinlocError:
+            raise
         except (OSError, EOFError, ValueError, LookupError, TypeError, BadZipFile) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not a value network"
             raise BinlocError(f"Cannot read {path}: {cause}. Make one with: {LEARNING_COMMAND}") from None
@@ -42,8 +51,9 @@ class ValueNetwork:
     def write(self, path: Path) -> None:
         """All or nothing, so that an interruption loses no earlier lesson."""
         draft, arrays = path.with_name(f"{path.name}.part"), {f"layer{i}": own for i, own in enumerate(self.layers)}
+        header: dict[str, Any] = {"task": self.task, "seed": self.seed, "lessons": self.lessons}
         with draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, task=self.task, lessons=self.lessons, **arrays)
+            np.savez(file, allow_pickle=False, format=NETWORK_FORMAT, **header, **arrays)
         draft.replace(path)
 
 

@@ -90,7 +90,12 @@ def test_space_aware_infotaxis_needs_a_lattice():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("planner", "reference"), [("infotaxis", 72.6), ("space_aware_infotaxis", 67.6)])
-def test_the_mean_agrees_with_an_independent_implementation(planner, reference):
-    steps = binloc.run("windy_search", "grid_bayes", planner, trials=2000).trials["steps_to_find"]
-    assert abs(steps.mean() - reference) < 3 * np.hypot(stats.sem(steps), 0.6)
+def test_the_means_agree_with_an_independent_implementation_and_lookahead_beats_both():
+    def steps(planner):
+        return binloc.run("windy_search", "grid_bayes", planner, trials=1500).trials["steps_to_find"]
+
+    learned = steps({"name": "lookahead", "depth": 1})
+    for planner, reference in (("infotaxis", 72.6), ("space_aware_infotaxis", 67.6)):
+        own = steps(planner)
+        assert abs(own.mean() - reference) < 3 * np.hypot(stats.sem(own), 0.6)
+        assert stats.ttest_rel(learned, own, alternative="less").pvalue < 0.01

@@ -3,8 +3,8 @@ import pytest
 
 import binloc
 
-gymnasium = pytest.importorskip("gymnasium")
-pytest.importorskip("pettingzoo")
+gymnasium = pytest.importorskip("gymnasium", reason="Gymnasium comes with the extra binloc[gym]")
+pytest.importorskip("pettingzoo", reason="PettingZoo comes with the extra binloc[gym]")
 
 from gymnasium.utils.env_checker import check_env  # noqa: E402
 from pettingzoo.test import parallel_api_test, parallel_seed_test  # noqa: E402
