@@ -18,6 +18,7 @@ from binloc._core.calibration.cases import (
     model_choice,
 )
 from binloc._core.calibration.deferred import DeferredCalibration, DeferredEvidence
+from binloc._core.calibration.levels import LevelledData, decibel_scale
 from binloc._core.calibration.motion import Motion, fit_motion
 from binloc._core.contracts import (
     BinlocError,
@@ -29,7 +30,7 @@ from binloc._core.contracts import (
     option,
     option_specs,
 )
-from binloc._core.files.data_set import DataSet, DataSettings, read_data_set
+from binloc._core.files.data_set import DataSet, DataSettings, cut_at, read_data_set
 from binloc._core.files.text import note
 from binloc._core.registry.registry import build_method
 
@@ -48,6 +49,7 @@ class _Prepared:
     facts: dict[int, dict[str, float]]
     calibration: DeferredCalibration | None
     motion: Motion
+    scale: float
 
 
 @dataclass
@@ -68,13 +70,14 @@ class Recording(DataSettings, label="scenario"):
     split: str = option("test", "The cases to play. Tune and train on calibration.", choices=("test", "calibration"))
     calibration: Any = option(None, "Another folder, whose calibration cases are used instead of this one's.")
     calibration_digest: str | None = option(None, "If given, that folder's data must have this digest.")
+    levels: str | None = option(None, "With auto, readings carry their signal, cut into levels.", choices=("auto",))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.path is None:
             raise BinlocError("This scenario needs a folder of readings. Add scenario.path=DIR.")
         own = {key: getattr(self, key) for key in option_specs(DataSettings)}
-        self.path, data = _opened(self.path, own, self.digest)
+        self.path, data = _opened(self.path, own)
         self._played = np.flatnonzero(data.is_test == (self.split == "test")).tolist()
         if not self._played:
             advice = f"Mark some as {self.split} in a column split."
@@ -82,7 +85,8 @@ class Recording(DataSettings, label="scenario"):
         self._data = self._fitted_on = data
         if self.calibration is not None:
             shared = {key: getattr(data.settings, key) for key in ("threshold", "model", "known")}
-            self.calibration, self._fitted_on = _opened(self.calibration, shared, self.calibration_digest)
+            self.calibration, self._fitted_on = _opened(self.calibration, shared)
+        data = self._cut()
         self._counts = _source_counts(data)
         self.cases = [data.cases[case] for case in self._played]
         self.tracks = data.tracks and [data.tracks[case] for case in self._played]
@@ -92,6 +96,27 @@ class Recording(DataSettings, label="scenario"):
         self.sources = self.sources if self._counts else self.sources[:, 0]
         self._fits: dict[str, DetectionModel] = {}
         self._prepared: dict[str, _Prepared] = {}
+
+    def _cut(self) -> DataSet:
+        """Cuts both folders' signals as calibration suggests, and gives the one that is played."""
+        data, other, self._levels = self._data, self._fitted_on, None
+        if self.levels:
+            if not other.log.is_cut:
+                from binloc._core.calibration.summary import cut_at_best, try_thresholds
+
+                model = build_method("model", model_choice(other.settings.model))
+                other = cut_at_best(other, try_thresholds(other, model))
+            other = LevelledData.of(other)
+            self._levels = other.levels
+            data = LevelledData.of(data if data.log.is_cut else cut_at(data, other.levels.threshold), other.levels)
+        for log in (log for log in (data.log, other.log) if not log.is_cut):
+            raise BinlocError(f"{log.path} has a signal but no detections. Add scenario.levels=auto, or a threshold.")
+        for own, digest in ((data, self.digest), (other, self.calibration and self.calibration_digest)):
+            if digest not in (None, own.digest):
+                where = own.log.path.parent
+                raise BinlocError(f"The data in {where} is not the data that was recorded: its digest has changed.")
+        self._data, self._fitted_on = data, other
+        return data
 
     def settings(self) -> dict[str, Any]:
         """The options with the folder's own filled in, and the digests that identify the data."""
@@ -133,7 +158,7 @@ class Recording(DataSettings, label="scenario"):
             if self.calibration is not None:
                 make = partial(deferred.elsewhere, facts, area, data.coordinates, _names(data, case))
             evidence = DeferredEvidence(make, motion.persistence)
-        return Problem(
+        problem = Problem(
             prior=Prior(area),
             model=model.replace(**facts),
             evidence=evidence,
@@ -142,6 +167,7 @@ class Recording(DataSettings, label="scenario"):
             source_drift=motion.drift,
             source_counts=tuple(np.divide(self._counts, sum(self._counts)).tolist()) if self._counts else None,
         )
+        return self._levels.posed(problem, prepared.scale) if self._levels else problem
 
     def _prepare(self, model: DetectionModel) -> _Prepared:
         data, other = self._data, self._fitted_on
@@ -150,8 +176,9 @@ class Recording(DataSettings, label="scenario"):
         deferred = None
         if cases := calibration_cases(other, model):
             free, names = fittable_options(other, model), _names(other, *np.flatnonzero(~other.is_test))
-            deferred = DeferredCalibration(model, free, cases, names, other.coordinates, other.area)
-        return _Prepared(facts_of(data, model, test=self.split == "test"), deferred, self._motion(model))
+            deferred = DeferredCalibration(model, free, cases, names, other.coordinates, other.area, self._levels)
+        scale = decibel_scale(model, self._levels, cases) if self._levels and cases else 1.0
+        return _Prepared(facts_of(data, model, test=self.split == "test"), deferred, self._motion(model), scale)
 
     def _motion(self, model: DetectionModel) -> Motion:
         data = self._data
@@ -163,12 +190,9 @@ class Recording(DataSettings, label="scenario"):
         return replace(fitted or Motion(), **{key: value for key, value in given.items() if value is not None})
 
 
-def _opened(path: Any, changes: dict[str, Any], digest: str | None) -> tuple[str, DataSet]:
+def _opened(path: Any, changes: dict[str, Any]) -> tuple[str, DataSet]:
     folder = Path(str(path)).expanduser().resolve()
-    data = read_data_set(folder, changes)
-    if digest not in (None, data.digest):
-        raise BinlocError(f"The data in {folder} is not the data that was recorded: its digest has changed.")
-    return str(folder), data
+    return str(folder), read_data_set(folder, changes)
 
 
 def _source_counts(data: DataSet) -> list[float] | None:

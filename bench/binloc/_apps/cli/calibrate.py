@@ -10,7 +10,7 @@ from typing import Any
 from binloc._apps.cli._file_flags import notes_shown, parse, require_safe_outputs, spelling_of, values_of
 from binloc._core.defaults import SURVEY
 from binloc._core.files.data_set import read_data_set
-from binloc._core.files.model_file import MODEL_FORMAT, write_model_file
+from binloc._core.files.model_file import format_of, write_model_file
 
 _MOST_SENSORS_SHOWN = 40
 
@@ -30,7 +30,7 @@ def main(argv: Sequence[str]) -> int:
         content, report = calibrate(data, options.offsets, lambda step: print(f"{step}...", file=sys.stderr))
     write_model_file(options.output, content)
     if options.format == "json":
-        print(json.dumps({"format": MODEL_FORMAT, **content, **report, "notes": notes}, indent=2))
+        print(json.dumps({"format": format_of(content), **content, **report, "notes": notes}, indent=2))
     else:
         print("\n".join(_lines(content, report)))
     print(f"Saved {options.output}", file=sys.stderr)
@@ -80,14 +80,18 @@ def _lines(content: Mapping[str, Any], report: Mapping[str, Any]) -> Iterator[st
     if content["sensors"]:
         yield from _sensor_lines(content["sensors"])
     yield "\nOn calibration cases   RMS error (m)  In 95 % region  Region (m2)"
-    for label, key in (("sensors alike", "alike"), ("sensors told apart", "by_sensor")):
-        if check := report["check"][key]:
+    for label, key in (("sensors alike", "alike"), ("sensors told apart", "by_sensor"), ("from the signal", "signal")):
+        if check := report["check"].get(key):
             yield f"{label:<23}{check['rms_error']:>13.3g}{check['coverage_95']:>16.0%}{check['region_size']:>13,.1f}"
     allowed = (content["sensors"] or content)["uncertainty"]
     label = "assumed correlation" if allowed["correlation"] == ASSUMED_CORRELATION else "correlation"
     terms = {label: allowed["correlation"]} | {name: allowed[name] for name in ("gain_sd", "power", "stretch")}
     terms |= {f"error in {name}": spread for name, spread in allowed["errors"].items()}
     yield "Allowed for: " + ", ".join(f"{name} {value:.2g}" for name, value in terms.items())
+    if content.get("signal"):
+        yield "binloc locate will use a log's whole signal, and these bits if it has none or is given a threshold."
+    elif "signal" in report["check"]:
+        yield "The signal was no help beyond these bits, so binloc locate will use the bits."
 
 
 def _sensor_lines(sensors: Mapping[str, Any]) -> Iterator[str]:

@@ -18,9 +18,11 @@ from binloc._core.files.readings_file import Log, read_case
 from binloc._core.registry.registry import build_method, registry
 
 if TYPE_CHECKING:
-    from binloc._apps.survey.finding import Located
+    from binloc._apps.survey.finding import Located, Region
 
 _JSON_FORMAT = 1
+# The chances of 0, 1, 2, ... sources. No log rules out a source far from the sensors, so each must earn its place.
+_SOURCE_COUNTS = {"1": None, "auto": (0.0, 0.8, 0.16, 0.04)} | {str(n): (*[0.0] * n, 1.0) for n in range(2, 6)}
 
 
 def main(argv: Sequence[str]) -> int:
@@ -33,19 +35,22 @@ def main(argv: Sequence[str]) -> int:
     )
     if options.seed < 0:
         raise BinlocError(f"--seed must be at least 0, not {options.seed}.")
-    estimator = build_method("estimator", {**values_of(options.option, "--option"), "name": options.estimator})
+    counts = _SOURCE_COUNTS[options.sources]
+    usual = SURVEY["several"] if counts else {"name": SURVEY["estimator"]}
+    usual = usual if options.estimator in (None, usual["name"]) else {"name": options.estimator}
+    estimator = build_method("estimator", {**usual, **values_of(options.option, "--option"), "name": usual["name"]})
 
     from binloc._apps.survey.finding import locate
     from binloc._core.calibration.sensor_model import SensorModel
 
     with notes_shown() as notes:
         model = SensorModel.of(chosen) if chosen else None
-        threshold = model.threshold if model else None
+        threshold = model.threshold if model and not model.signal else None
         log = read_case(options.readings, spelling_of(options), options.case, usual_threshold=threshold)
         if options.geojson and log.axes != GEOGRAPHIC:
             raise BinlocError(f"GeoJSON needs latitude and longitude, but {log.path} is in metres. Use --map.")
         known = values_of(options.known, "--known")
-        located = locate(log, model, estimator, _ranges(options.area, log.axes), known, options.seed)
+        located = locate(log, model, estimator, _ranges(options.area, log.axes), known, options.seed, counts)
     facts = _facts(located, log) | {"estimator": method_settings(estimator), "notes": notes}
     print(json.dumps(facts, indent=2) if options.format == "json" else _text(facts), flush=True)
     if options.geojson:
@@ -62,10 +67,12 @@ def main(argv: Sequence[str]) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("binloc locate", description="Locate a source from a log of readings.")
-    parser.add_argument("readings", type=Path, help="a CSV, TSV or xlsx file of positions and detections")
+    parser.add_argument("readings", type=Path, help="a CSV, TSV or xlsx file of positions, with signals or detections")
     parser.add_argument("--model", metavar="FILE", help="from binloc calibrate, or a model's name; else it is inferred")
     parser.add_argument("--known", action="append", default=[], metavar="NAME=VALUE", help="an option of the model")
-    parser.add_argument("--estimator", default=SURVEY["estimator"], metavar="NAME", help="default: %(default)s")
+    parser.add_argument("--sources", choices=sorted(_SOURCE_COUNTS), default="1", help="how many; auto infers 1 to 3")
+    usual = f"default: {SURVEY['estimator']}, or {SURVEY['several']['name']} for several sources"
+    parser.add_argument("--estimator", metavar="NAME", help=usual)
     parser.add_argument(
         "--option", action="append", default=[], metavar="NAME=VALUE", help="an option of the estimator"
     )
@@ -98,18 +105,28 @@ def _facts(located: "Located", log: Log) -> dict[str, Any]:
     def ranges(low: Array, high: Array) -> dict[str, list[float]]:
         return {axis: [named(low)[axis], named(high)[axis]] for axis in log.axes}
 
-    box, area = bounds(located.region, located.problem.area), located.problem.area
+    def extent(region: "Region") -> dict[str, Any]:
+        box = bounds(region, area)
+        return {"area_m2": region.size, "bounds": ranges(box.low, box.high)}
+
+    area = located.problem.area
+    sources = [
+        {"estimate": named(own.mean), "region_95": extent(region), "chance": chance}
+        for own, region, chance in located.sources or [(belief, located.region, 1.0)]
+    ]
+    heard = log.detected if log.is_cut or log.signal is None else ~np.isnan(log.signal)
     return {
         "format": _JSON_FORMAT,
         "estimate": named(belief.mean),
         "most_likely": named(belief.mode),
         "covariance_m2": belief.covariance.tolist(),
-        "region_95": {"area_m2": located.region.size, "bounds": ranges(box.low, box.high)},
+        "region_95": extent(located.region),
+        "sources": sources,
         "next": [named(place) | {"bits": bits} for place, bits in located.next],
         "warnings": located.doubts,
         "assumptions": located.assumptions,
         "readings": len(log.detected),
-        "detections": int(log.detected.sum()),
+        "detections": int(heard.sum()),
         "area": ranges(area.low, area.high),
         "model": method_settings(located.problem.model) | {k: float(v) for k, v in belief.parameters.items()},
     }
@@ -122,14 +139,16 @@ def _text(facts: Mapping[str, Any]) -> str:
     def place(point: Mapping[str, float]) -> str:
         return ", ".join(f"{axis} {point[axis]:.{digits}f}" for axis in axes)
 
-    spans = ", ".join(
-        f"{a} {low:.{digits}f} to {high:.{digits}f}" for a, (low, high) in facts["region_95"]["bounds"].items()
-    )
+    def region(extent: Mapping[str, Any]) -> str:
+        area = extent["area_m2"]
+        spans = ", ".join(f"{a} {low:.{digits}f} to {high:.{digits}f}" for a, (low, high) in extent["bounds"].items())
+        return f"{area:,.{0 if area >= 100 else 2}f} m2 within {spans}" if area >= 1 else f"{area:.2g} m2 within {spans}"
+
+    sources = facts["sources"]
+    chances = [f" ({own['chance']:.0%} likely to exist)" if own["chance"] < 0.995 else "" for own in sources]
     sections = {
-        "Estimate": [place(facts["estimate"])],
-        "95 % region": [
-            f"{size:,.{0 if size >= 100 else 2}f} m2 within {spans}" if size >= 1 else f"{size:.2g} m2 within {spans}"
-        ],
+        "Estimate": [place(own["estimate"]) + chance for own, chance in zip(sources, chances, strict=True)],
+        "95 % region": [region(own["region_95"]) for own in sources],
         "Warning": list(facts["warnings"].values()),
         "Readings": [f"{facts['readings']:,}, of which {facts['detections']:,} detect"],
         "Measure next": [f"{place(point)} ({point['bits']:.2g} bits)" for point in facts["next"]],

@@ -32,9 +32,9 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 def doubts(problem: Problem, readings: Readings, belief: Belief, region: CellRegion | EllipseRegion) -> dict[str, str]:
     """Reasons why the readings do not fix the source, by a key that a program can test."""
     found, area = {}, problem.area
-    if not readings.detected.any():
+    if readings.level is None and not readings.detected.any():
         found["no_detections"] = "Nothing was detected, so the readings only say where the source is not."
-    elif readings.detected.all():
+    elif readings.level is None and readings.detected.all():
         found["no_misses"] = "Every reading is a detection, so nothing bounds the source. Measure further out."
     spreads = np.linalg.svd(readings.position - readings.position.mean(axis=0), compute_uv=False)
     if np.ptp(readings.position, axis=0).max() <= 1e-3 * area.size.max():

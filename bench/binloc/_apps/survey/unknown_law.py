@@ -31,7 +31,6 @@ def guessed_problem(readings: Readings, area: Box, most_sites: int) -> tuple[Pro
     }
     model = model.replace(margin=shares.sum(axis=1) @ margins, shadowing=shares.sum(axis=0) @ _SHADOWING)
     said = [
-        "No model was given, so the region is only a guide. binloc calibrate measures what is assumed here:",
         f"Detection depends on range alone ({model.name}, exponent {model.exponent:g}), sensors are alike, and "
         f"{model.false_alarm:.0%} of readings are false.",
         f"The range at which half the readings detect is inferred: {10 ** (model.margin / 10 / model.exponent):.3g} m.",

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -21,15 +22,17 @@ from binloc._core.calibration.faulty_sensors import without_faults
 from binloc._core.calibration.margins import Check, preferred, widenings
 from binloc._core.calibration.model_fit import Case
 from binloc._core.calibration.sensor_effects import Rows, SensorEffects, Shrinkage, fit_effects
+from binloc._core.calibration.sensor_model import stored_sensors
 from binloc._core.calibration.sites import sites_of
 from binloc._core.contracts import Array, BinlocError, Box, DetectionModel
+from binloc._core.files.coordinates import Coordinates
 
 # With fewer places than folds, a sensor's own gain cannot be told from its range.
 FOLDS = 5
 _PLACES_A_SIDE = 20
 _SITES_A_SIDE = (1000, 100, 25)
 # The log-likelihood that a further term must gain to be kept.
-_WORTHWHILE = 4.0
+WORTHWHILE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,14 @@ class Calibration:
     def evidence(self, facts: dict[str, float], area: Box) -> SiteEvidence:
         return SiteEvidence(self.model.replace(**facts), area, self.allowance, self.effects)
 
+    def stored(
+        self, common: DetectionModel, coordinates: Coordinates, names: Sequence[str], cases: Sequence[Case]
+    ) -> dict[str, Any] | None:
+        """The `sensors` key of a model file."""
+        changed = {key: value for key, value in self.model.options().items() if value != getattr(common, key)}
+        uncertainty = self.allowance.options()
+        return self.effects and stored_sensors(self.effects, uncertainty, changed, coordinates, names, cases)
+
 
 class Calibrator:
     """`free` names the options of `model` that were fitted, and `sensors` counts the sensors."""
@@ -53,11 +64,7 @@ class Calibrator:
     ) -> None:
         self._model, self._free, self._cases, self._sensors, self._area = model, free, cases, sensors, area
         self._span = float(area.size.max())
-        sources = np.array([case.source for case in cases]) - area.low
-        # Neighbouring cases are much alike, so they are held out together.
-        place = np.unique(np.floor(sources * _PLACES_A_SIDE / self._span), axis=0, return_inverse=True)[1]
-        self.places = int(place.max()) + 1
-        self._fold = np.random.default_rng(0).permutation(self.places)[place] % FOLDS
+        self.places, self._fold = folds_of(cases, area)
         self._rows, self._allowance, _ = self._best_sites()
         self._errors = self._fact_errors()
 
@@ -74,9 +81,9 @@ class Calibrator:
         plain = self._best_of([Shrinkage(size, size / 2) for size in (0.1, 0.25, 0.5, 1.0)])
         maps = [replace(plain[1], map=size, length=self._span / parts) for parts in (5, 10) for size in (0.3, 0.6, 1.0)]
         mapped = self._best_of(maps)
-        fit, shrinkage, rows, held_out = mapped if mapped[0] > plain[0] + _WORTHWHILE else plain
+        fit, shrinkage, rows, held_out = mapped if mapped[0] > plain[0] + WORTHWHILE else plain
         size = self._allowance.site_size
-        if not always and fit < _fit_allowance(self._rows, size, gain=False)[1] + _WORTHWHILE:
+        if not always and fit < _fit_allowance(self._rows, size, gain=False)[1] + WORTHWHILE:
             return None
         effects = fit_effects(self._rows, self._sensors, shrinkage, self._allowance.correlation)
         return self._widened(Calibration(self._model, _best_allowance(rows, size)[0], effects), held_out)
@@ -90,7 +97,7 @@ class Calibrator:
                 count, (allowance, fit) = len(rows.case), _best_allowance(rows, size)
                 # A correlation that is measured beats one that is assumed, unless it fits worse.
                 edge = -1 if best and best[1].correlation == ASSUMED_CORRELATION else 1
-                best = best if best and fit < best[2] + edge * _WORTHWHILE else (rows, allowance, fit)
+                best = best if best and fit < best[2] + edge * WORTHWHILE else (rows, allowance, fit)
         assert best is not None
         return best
 
@@ -120,7 +127,7 @@ class Calibrator:
 
     def _fact_errors(self) -> dict[str, float]:
         """The one known option, such as the wind's direction, whose error explains the most, and its spread."""
-        best, errors = _WORTHWHILE + len(self._cases), {}
+        best, errors = WORTHWHILE + len(self._cases), {}
         for name in self._cases[0].facts:
             gains, sizes = zip(*(_own_error(self._model, case, name) for case in self._cases), strict=True)
             if sum(gains) > best:
@@ -148,6 +155,14 @@ class Calibrator:
         return replace(calibration, allowance=allowance, check=check)
 
 
+def folds_of(cases: Sequence[Case], area: Box) -> tuple[int, Array]:
+    """At how many places the sources stood, and each case's fold. Neighbours are much alike, so they share one."""
+    sources = np.array([case.source for case in cases]) - area.low
+    place = np.unique(np.floor(sources * _PLACES_A_SIDE / area.size.max()), axis=0, return_inverse=True)[1]
+    places = int(place.max()) + 1
+    return places, np.random.default_rng(0).permutation(places)[place] % FOLDS
+
+
 def _rows(model: DetectionModel, cases: Sequence[Case], size: float) -> Rows:
     parts = []
     for index, case in enumerate(cases):
@@ -160,7 +175,7 @@ def _rows(model: DetectionModel, cases: Sequence[Case], size: float) -> Rows:
 
 def _best_allowance(rows: Rows, size: float) -> tuple[Allowance, float]:
     without, shared = (_fit_allowance(rows, size, gain=gain) for gain in (False, True))
-    return shared if shared[1] > without[1] + _WORTHWHILE else without
+    return shared if shared[1] > without[1] + WORTHWHILE else without
 
 
 def _fit_allowance(rows: Rows, size: float, *, gain: bool) -> tuple[Allowance, float]:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from binloc._core.calibration.levels import Levels
 from binloc._core.calibration.model_fit import Case
 from binloc._core.contracts import Array, Box, DetectionModel, Evidence, Readings
 from binloc._core.files.coordinates import Coordinates
 
 if TYPE_CHECKING:
     from binloc._core.calibration.calibrator import Calibration, Calibrator
-    from binloc._core.calibration.sensor_model import SensorModel
+    from binloc._core.calibration.sensor_model import SensorModel, SignalModel
 
 
 @dataclass(eq=False)
@@ -27,13 +28,18 @@ class DeferredCalibration:
     sensors: list[str]
     coordinates: Coordinates
     area: Box
+    levels: Levels | None = None
 
     def here(self, facts: dict[str, float], area: Box) -> Evidence:
         """For a case from the same folder."""
+        if self.levels and self._signal:
+            return self._signal.evidence(self.levels, self.coordinates, area, self.sensors)
         return self._best.evidence(facts, area)
 
     def elsewhere(self, facts: dict[str, float], area: Box, coordinates: Coordinates, names: Sequence[str]) -> Evidence:
         """For a case from another folder, whose sensors are recognised by name and place, as by a model file."""
+        if self.levels and self._signal:
+            return self._signal.evidence(self.levels, coordinates, area, names)
         evidence = self._portable.problem(coordinates, area, facts, names).evidence
         assert evidence is not None
         return evidence
@@ -50,15 +56,21 @@ class DeferredCalibration:
 
     @cached_property
     def _portable(self) -> "SensorModel":
-        from binloc._core.calibration.sensor_model import SensorModel, stored_sensors
+        from binloc._core.calibration.sensor_model import SensorModel
 
         common = self._calibrator.common() if self._best.effects else self._best
-        content = {"uncertainty": common.allowance.options()}
-        if self._best.effects:
-            own = self._best.evidence({}, self.area)
-            readings = Readings.concatenate([case.readings for case in self.cases])
-            content["sensors"] = stored_sensors(own, self.model, self.coordinates, self.sensors, readings)
-        return SensorModel(content, self.model)
+        sensors = self._best.stored(self.model, self.coordinates, self.sensors, self.cases)
+        return SensorModel({"uncertainty": common.allowance.options(), "sensors": sensors}, self.model)
+
+    @cached_property
+    def _signal(self) -> "SignalModel | None":
+        from binloc._core.calibration.sensor_model import SignalModel
+        from binloc._core.calibration.signal_calibrator import stored_signal
+
+        assert self.levels is not None
+        setting = (self.cases, self.sensors, self.coordinates, self.area)
+        content, _ = stored_signal(self.model, self.levels, *setting, self._best.check)
+        return None if content is None else SignalModel.from_options(content)
 
 
 @dataclass(eq=False)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from binloc._core.calibration.evidence import Allowance, SiteEvidence, mixed
 from binloc._core.calibration.model_fit import Case
+from binloc._core.calibration.signal_evidence import SignalEvidence
 from binloc._core.contracts import Array, Box
 
 _POWERS, _STRETCHES = 0.75 ** np.arange(18), 1.12 ** np.arange(24)
@@ -15,6 +17,7 @@ _LEAST_COVERAGE = 0.9
 _AS_GOOD_IN_NATS = 0.2
 _MOST_CASES = 240
 _CELLS, _ZOOM, _LEVELS = 20, 4, 3
+_Choice = TypeVar("_Choice")
 
 
 @dataclass(frozen=True)
@@ -32,22 +35,39 @@ def widenings(evidence: Sequence[SiteEvidence], cases: Sequence[Case], places: i
 
     Each is then widened by 1 + 1 / places in variance, as a prediction from so many samples is.
     """
-    allowance, area, caution = evidence[0].allowance, evidence[0].area, 1 + 1 / places
-    chosen = np.unique(np.linspace(0, len(cases) - 1, _MOST_CASES).round().astype(int))
-    pairs = [(evidence[index], cases[index]) for index in chosen if area.contains(cases[index].source)]
-    if not pairs:
+    allowance, caution = evidence[0].allowance, 1 + 1 / places
+    if (best := best_power(evidence, cases, places)) is None:
         return []
-    powers = np.concatenate([_POWERS, _POWERS / caution])
-    index, check = _best([_by_power(*pair, powers) for pair in pairs])
-    found = [(allowance.replace(power=powers[index]), check)]
-    if powers[index] * caution < _LOW_POWER:
+    found = [(allowance.replace(power=best[0]), best[1])]
+    if best[0] * caution < _LOW_POWER:
         stretches = np.concatenate([_STRETCHES, _STRETCHES * np.sqrt(caution)])
-        index, check = _best([_by_stretch(*pair, stretches) for pair in pairs])
+        index, check = _best([_by_stretch(*pair, stretches) for pair in _pairs(evidence, cases, _MOST_CASES)])
         found.append((allowance.replace(stretch=stretches[index]), check))
     return found
 
 
-def preferred(found: Sequence[tuple[Allowance, Check]]) -> tuple[Allowance, Check]:
+def best_power(
+    evidence: Sequence[SiteEvidence | SignalEvidence], cases: Sequence[Case], places: int, most: int = _MOST_CASES
+) -> tuple[float, Check] | None:
+    """Judged on at most `most` cases. None if no source is in the area."""
+    if not (pairs := _pairs(evidence, cases, most)):
+        return None
+    powers = np.concatenate([_POWERS, _POWERS / (1 + 1 / places)])
+    index, check = _best([_by_power(*pair, powers) for pair in pairs])
+    return float(powers[index]), check
+
+
+def check_at(evidence: Sequence[SignalEvidence], cases: Sequence[Case], power: float) -> Check:
+    """Of one power, with no caution added. Some source must be in the area."""
+    return _best([_by_power(*pair, np.full(2, power)) for pair in _pairs(evidence, cases, _MOST_CASES)])[1]
+
+
+def _pairs(evidence: Sequence[Any], cases: Sequence[Case], most: int) -> list[tuple[Any, Case]]:
+    chosen = np.unique(np.linspace(0, len(cases) - 1, most).round().astype(int))
+    return [(evidence[index], cases[index]) for index in chosen if evidence[0].area.contains(cases[index].source)]
+
+
+def preferred(found: Sequence[tuple[_Choice, Check]]) -> tuple[_Choice, Check]:
     """The least error among those whose log score is about as good as the best."""
     best = max(check.log_score for _, check in found)
     return min((each for each in found if each[1].log_score > best - _AS_GOOD_IN_NATS), key=lambda e: e[1].rms_error)
@@ -62,7 +82,7 @@ def _best(outcomes: Sequence[Array]) -> tuple[int, Check]:
     return index, Check(log_score, squared_error**0.5, coverage, size)
 
 
-def _by_power(evidence: SiteEvidence, case: Case, powers: Array) -> Array:
+def _by_power(evidence: Any, case: Case, powers: Array) -> Array:
     points, sizes = _cells_about(case.source, evidence.area)
     values, log_priors = evidence.by_hypothesis(points, evidence.sites(case.readings))
     values, log_priors = (values - values.max()).astype(np.float32), log_priors.astype(np.float32)

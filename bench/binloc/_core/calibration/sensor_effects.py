@@ -1,6 +1,8 @@
 """How each sensor departs from the common model: an offset, a slope, and a smooth map over the source's position."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -42,23 +44,32 @@ class SensorEffects:
             heights = np.nansum(heights.reshape(*points.shape[:2], len(self.centres)), axis=1) / present
         return np.asarray(scores * (1 + own[:, 1]) + own[:, 0] + heights @ own[:, 2:].T)
 
-    def at_rows(self, rows: "Rows") -> Array:
+    def at_rows(self, rows: "_Rows") -> Array:
         return np.asarray(rows.score + (_features(rows, self.centres, self.length) * self.weights[rows.sensor]).sum(1))
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """A row for each site of each calibration case."""
+class _Rows:
+    """A row for each site of each calibration case. `score` is what the common law expects there."""
 
     case: Array
     sensor: Array
     source: Array
     score: Array
+
+    def __getitem__(self, index: Array) -> Self:
+        return replace(self, **{name: values[index] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(_Rows):
     hits: Array
     misses: Array
 
-    def __getitem__(self, index: Array) -> "Rows":
-        return replace(self, **{name: values[index] for name, values in vars(self).items()})
+
+@dataclass(frozen=True, eq=False)
+class SignalRows(_Rows):
+    decibels: Array
 
 
 def bumps(points: Array, centres: Array, length: float) -> Array:
@@ -67,7 +78,7 @@ def bumps(points: Array, centres: Array, length: float) -> Array:
     return np.asarray(np.exp(np.maximum(-squared / length**2, -50)) / np.sqrt(np.pi / 2))
 
 
-def _features(rows: Rows, centres: Array, length: float) -> Array:
+def _features(rows: _Rows, centres: Array, length: float) -> Array:
     _, first, case = np.unique(rows.case, return_index=True, return_inverse=True)
     return np.column_stack([np.ones(len(case)), rows.score, bumps(rows.source[first], centres, length)[case]])
 
@@ -81,16 +92,27 @@ def _lattice(sources: Array, length: float) -> Array:
 
 def fit_effects(rows: Rows, sensors: int, shrinkage: Shrinkage, correlation: float) -> SensorEffects:
     """A ridge probit regression for each sensor, in which a site counts as its effective number of readings."""
+    discount = 1 / (1 + (rows.hits + rows.misses - 1) * correlation)
+    hits, misses = rows.hits * discount, rows.misses * discount
+    return _fitted(rows, sensors, shrinkage, lambda x, own: _ridge_probit(x, rows.score[own], hits[own], misses[own]))
+
+
+def fit_signal_effects(rows: SignalRows, sensors: int, shrinkage: Shrinkage) -> SensorEffects:
+    """A ridge regression for each sensor. The prior spreads are in units of the shadowing."""
+    residual = rows.decibels - rows.score
+    return _fitted(
+        rows, sensors, shrinkage, lambda x, own: np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ residual[own])
+    )
+
+
+def _fitted(rows: _Rows, sensors: int, shrinkage: Shrinkage, solve: Callable[[Array, Array], Array]) -> SensorEffects:
+    """`solve` gives a sensor's weights, under a standard normal prior, from its features and its rows' numbers."""
     centres = _lattice(rows.source, shrinkage.length) if shrinkage.map else np.zeros((0, 2))
     spreads = np.array([shrinkage.offset, shrinkage.slope, *[shrinkage.map] * len(centres)])
     features = _features(rows, centres, shrinkage.length) * spreads
-    discount = 1 / (1 + (rows.hits + rows.misses - 1) * correlation)
-    weights = np.zeros((sensors, len(spreads)))
     order = np.argsort(rows.sensor, kind="stable")
-    for sensor, own in enumerate(np.split(order, np.searchsorted(rows.sensor[order], np.arange(1, sensors)))):
-        hits, misses = rows.hits[own] * discount[own], rows.misses[own] * discount[own]
-        weights[sensor] = _ridge_probit(features[own], rows.score[own], hits, misses)
-    return SensorEffects(weights * spreads, centres, shrinkage.length)
+    own_rows = np.split(order, np.searchsorted(rows.sensor[order], np.arange(1, sensors)))
+    return SensorEffects(np.array([solve(features[own], own) for own in own_rows]) * spreads, centres, shrinkage.length)
 
 
 def _ridge_probit(features: Array, base: Array, hits: Array, misses: Array) -> Array:

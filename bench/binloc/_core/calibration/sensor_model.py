@@ -1,8 +1,9 @@
 """A calibrated sensor as a model file holds it, and the problem that it poses in a given area."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,10 @@ import numpy as np
 
 from binloc._core.calibration.cases import UNCALIBRATED_STUCK_CHANCE
 from binloc._core.calibration.evidence import Allowance, SiteEvidence
+from binloc._core.calibration.levels import Levels
+from binloc._core.calibration.model_fit import Case
 from binloc._core.calibration.sensor_effects import SensorEffects
+from binloc._core.calibration.signal_evidence import SignalEvidence, SignalLaw
 from binloc._core.calibration.sites import MAX_SITES, site_numbers
 from binloc._core.contracts import (
     Array,
@@ -18,6 +22,7 @@ from binloc._core.contracts import (
     Box,
     Configurable,
     DetectionModel,
+    Evidence,
     Prior,
     Problem,
     Readings,
@@ -53,11 +58,23 @@ class _Sensors(Configurable, label="sensors"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.allowance = Allowance.from_options(self.uncertainty)
         self.rows = {name_key(str(name)): _Sensor.from_options(row) for name, row in self.by_name.items()}
         places = [*self.centres, *(row.position for row in self.rows.values())]
         if {len(row.map) for row in self.rows.values()} != {len(self.centres)} or {*map(len, places)} != {2}:
             raise BinlocError("sensors: each needs a position of two numbers, and a map value for every centre.")
+
+    def evidence(
+        self, common: Evidence, own: Callable[[SensorEffects], Evidence], coordinates: Coordinates, names: Sequence[str]
+    ) -> "NamedEvidence":
+        rows = list(self.rows.values())
+        places, centres = np.array([row.position for row in rows]), np.reshape(self.centres, (-1, 2))
+        if tuple(self.axes) == coordinates.axes:
+            places, centres = coordinates.to_metres(places), coordinates.to_metres(centres)
+        else:
+            places = np.full_like(places, np.inf)
+        effects = SensorEffects(np.array([[row.offset, row.slope - 1, *row.map] for row in rows]), centres, self.length)
+        reach = np.array([row.reach if row.map else np.inf for row in rows])
+        return NamedEvidence(common, own(effects), {key: row for row, key in enumerate(self.rows)}, places, reach, names)
 
 
 @dataclass
@@ -67,6 +84,29 @@ class _Content(Configurable, label="a model file"):
     threshold: float | None = option(None)
     uncertainty: dict[str, Any] | None = option(None)
     sensors: dict[str, Any] | None = option(None)
+    signal: dict[str, Any] | None = option(None)
+
+
+@dataclass
+class SignalModel(Configurable, label="signal"):
+    """What calibration learnt of a signal."""
+
+    linear: bool = option(False, "Whether it is a count or a power, and not in decibels.")
+    threshold: float = option(0.0, "The signal at which the model calls a reading detected.")
+    scale: float = option(1.0, "The signal's decibels for each of the model's.", above=0)
+    uncertainty: dict[str, Any] = option({})
+    sensors: dict[str, Any] | None = option(None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._law = SignalLaw.from_options(self.uncertainty)
+        self._sensors = None if self.sensors is None else _Sensors.from_options(self.sensors)
+        self._own_law = SignalLaw.from_options(self._sensors.uncertainty) if self._sensors else self._law
+
+    def evidence(self, levels: Levels, coordinates: Coordinates, area: Box, names: Sequence[str]) -> Evidence:
+        common = SignalEvidence(levels, area, self._law)
+        own = partial(SignalEvidence, levels, area, self._own_law)
+        return self._sensors.evidence(common, own, coordinates, names) if self._sensors else common
 
 
 class SensorModel:
@@ -78,7 +118,9 @@ class SensorModel:
         self.model: DetectionModel = model or build_method("model", stored.model)
         self.allowance = None if stored.uncertainty is None else Allowance.from_options(stored.uncertainty)
         self._sensors = None if stored.sensors is None else _Sensors.from_options(stored.sensors)
-        for allowance in filter(None, (self.allowance, self._sensors.allowance if self._sensors else None)):
+        self._own_allowance = Allowance.from_options(self._sensors.uncertainty if self._sensors else {})
+        self.signal = None if stored.signal is None else SignalModel.from_options(stored.signal)
+        for allowance in filter(None, (self.allowance, self._own_allowance)):
             for name in allowance.errors.keys() - self.model.options().keys():
                 raise unknown_choice(f"option of model {self.model.name}", name, self.model.options())
             if len(allowance.errors) > 2:
@@ -124,31 +166,19 @@ class SensorModel:
             raise BinlocError(f"This {model.name} model does not work in {area.dimension}-D. Change the area's axes.")
         if self.allowance is None:
             return Problem(prior=Prior(area), model=model, stuck_chance=UNCALIBRATED_STUCK_CHANCE)
-        common = SiteEvidence(model, area, self.allowance)
-        own = self._own(common, coordinates, names) if self._sensors else None
-        return Problem(prior=Prior(area), model=model, evidence=own or common)
-
-    def _own(self, common: SiteEvidence, coordinates: Coordinates, names: Sequence[str]) -> "NamedEvidence":
-        assert self._sensors is not None
-        stored, rows = self._sensors, list(self._sensors.rows.values())
-        places, centres = np.array([row.position for row in rows]), np.reshape(stored.centres, (-1, 2))
-        if tuple(stored.axes) == coordinates.axes:
-            places, centres = coordinates.to_metres(places), coordinates.to_metres(centres)
-        else:
-            places = np.full_like(places, np.inf)
-        weights = np.array([[row.offset, row.slope - 1, *row.map] for row in rows])
-        effects = SensorEffects(weights, centres, stored.length)
-        own = SiteEvidence(common.model.replace(**stored.model), common.area, stored.allowance, effects)
-        reach = np.array([row.reach if row.map else np.inf for row in rows])
-        return NamedEvidence(common, own, {name: row for row, name in enumerate(stored.rows)}, places, reach, names)
+        evidence: Evidence = SiteEvidence(model, area, self.allowance)
+        if self._sensors:
+            own = partial(SiteEvidence, model.replace(**self._sensors.model), area, self._own_allowance)
+            evidence = self._sensors.evidence(evidence, own, coordinates, names)
+        return Problem(prior=Prior(area), model=model, evidence=evidence)
 
 
 @dataclass(frozen=True, eq=False)
 class NamedEvidence:
     """Uses what is known of each sensor if most are the calibrated ones, and still where their maps were made."""
 
-    common: SiteEvidence
-    own: SiteEvidence
+    common: Evidence
+    own: Evidence
     rows: dict[str, int]
     places: Array
     reach: Array
@@ -172,17 +202,19 @@ class NamedEvidence:
 
 
 def stored_sensors(
-    evidence: SiteEvidence, common: DetectionModel, coordinates: Coordinates, names: Sequence[str], readings: Readings
+    effects: SensorEffects,
+    uncertainty: dict[str, Any],
+    changed: dict[str, Any],
+    coordinates: Coordinates,
+    names: Sequence[str],
+    cases: Sequence[Case],
 ) -> dict[str, Any]:
-    """The `sensors` key of a model file, for the sensors that took these calibration readings."""
-    assert evidence.effects is not None
-    effects, by_name = evidence.effects, {}
+    """A `sensors` key of a model file, for the sensors of these cases. `changed` are the model's options for them."""
+    readings, by_name = Readings.concatenate([case.readings for case in cases]), {}
     for agent in np.unique(readings.agent).tolist():
         places, (offset, slope, *heights) = readings.position[readings.agent == agent], effects.weights[agent].tolist()
         reach = float(np.hypot(*(places - places.mean(axis=0)).T).max()) + effects.length / 4
         position = coordinates.from_metres(places.mean(axis=0)).tolist()
         by_name[names[agent]] = _Sensor(offset, 1 + slope, position, reach, np.round(heights, 5).tolist()).options()
-    changed = {key: value for key, value in evidence.model.options().items() if value != getattr(common, key)}
     centres = coordinates.from_metres(effects.centres).tolist()
-    stored = _Sensors(changed, evidence.allowance.options(), list(coordinates.axes), effects.length, centres, by_name)
-    return stored.options()
+    return _Sensors(changed, uncertainty, list(coordinates.axes), effects.length, centres, by_name).options()

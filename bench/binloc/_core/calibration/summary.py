@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from binloc._core.calibration.calibrator import FOLDS, Calibration, Calibrator
+from binloc._core.calibration.calibrator import FOLDS, Calibrator
 from binloc._core.calibration.cases import calibration_cases, fitted_model, free_options, known_facts, model_choice
+from binloc._core.calibration.levels import LevelledData, has_usable_signal
 from binloc._core.calibration.model_fit import Case, Sample, fit_model
-from binloc._core.calibration.sensor_model import stored_sensors
-from binloc._core.contracts import BinlocError, DetectionModel, RangeModel, Readings, method_settings
+from binloc._core.calibration.signal_calibrator import stored_signal
+from binloc._core.contracts import BinlocError, DetectionModel, RangeModel, method_settings
 from binloc._core.files.data_set import DataSet, cut_at
 from binloc._core.files.text import note
 from binloc._core.registry.registry import build_method
@@ -29,12 +30,11 @@ def calibrate(
             f"{data.truth.table.path} has no calibration case with one source. Mark some in split, or remove it."
         )
     unfitted = build_method("model", model_choice(data.settings.model))
-    thresholds = []
+    uses_signal, thresholds = data.log.threshold is None and has_usable_signal(data.log), []
     if data.log.signal is not None:
         progress("Trying thresholds")
-        thresholds = _thresholds(data, unfitted)
-    if data.log.threshold is None and not data.log.detected.any() and thresholds:
-        data = cut_at(data, max(thresholds, key=lambda row: row["bits"])["threshold"])
+        thresholds = try_thresholds(data, unfitted)
+    data = cut_at_best(data, thresholds)
     progress(f"Fitting {unfitted.name}")
     model = fitted_model(data, unfitted)
     free, cases = free_options(data, unfitted), calibration_cases(data, model)
@@ -54,12 +54,15 @@ def calibrate(
         "known": known_facts(data, model),
         "threshold": data.log.threshold,
         "uncertainty": common.allowance.options(),
-        "sensors": None,
+        "sensors": own and own.stored(model, data.coordinates, data.log.sensors, cases),
     }
-    if own:
-        readings = Readings.concatenate([case.readings for case in cases])
-        evidence = own.evidence({}, data.area)
-        content["sensors"] = stored_sensors(evidence, model, data.coordinates, data.log.sensors, readings)
+    checks = {"alike": common.check, "by_sensor": own and own.check}
+    if uses_signal and thresholds:
+        progress("Fitting the signal")
+        data = LevelledData.of(data)
+        setting = (calibration_cases(data, model), data.log.sensors, data.coordinates, data.area)
+        signal, checks["signal"] = stored_signal(model, data.levels, *setting, (own or common).check, offsets)
+        content |= {"signal": signal} if signal else {}
     sample = Sample(cases, model.uses_time)
     report = {
         "cases": len(cases),
@@ -69,13 +72,16 @@ def calibrate(
         "bits": _bits(model, sample),
         "rates": _rates(model, cases),
         "thresholds": thresholds,
-        "check": {"alike": _checked(common), "by_sensor": _checked(own)},
+        "check": {key: check and asdict(check) for key, check in checks.items()},
     }
     return content, report
 
 
-def _checked(calibration: Calibration | None) -> dict[str, float] | None:
-    return asdict(calibration.check) if calibration and calibration.check else None
+def cut_at_best(data: DataSet, thresholds: list[dict[str, float]]) -> DataSet:
+    """Data with a signal but no detections gets the threshold that tells most."""
+    if data.log.is_cut or not thresholds:
+        return data
+    return cut_at(data, max(thresholds, key=lambda row: row["bits"])["threshold"])
 
 
 def _rate(sample: Sample) -> float:
@@ -87,7 +93,7 @@ def _bits(model: DetectionModel, sample: Sample) -> float:
     return float((entr(_rate(sample)) + entr(1 - _rate(sample)) - sample.loss(model)) / np.log(2))
 
 
-def _thresholds(data: DataSet, unfitted: DetectionModel) -> list[dict[str, float]]:
+def try_thresholds(data: DataSet, unfitted: DetectionModel) -> list[dict[str, float]]:
     """The information at each decile of the signal and its 95th percentile, with the model fitted anew for each."""
     assert data.log.signal is not None
     signal = data.log.signal[~data.is_test[data.log.case]]

@@ -9,11 +9,17 @@ from binloc._core.contracts import BinlocError
 from binloc._core.files.atomic import atomic_write
 from binloc._core.files.yaml_file import read_yaml
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
+
+
+def format_of(content: Mapping[str, Any]) -> int:
+    """The oldest that can hold this content, so that earlier releases read what they can."""
+    return 2 if content.get("signal") else 1
 
 
 def write_model_file(path: str | Path, content: Mapping[str, Any]) -> None:
-    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in {"format": MODEL_FORMAT, **content}.items()]
+    stored = {"format": format_of(content), **content}
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items()]
     with atomic_write(path) as file:
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
