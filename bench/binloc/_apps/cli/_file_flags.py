@@ -15,7 +15,7 @@ from binloc._core.files.spelling import Spelling
 from binloc._core.files.yaml_file import parse_value
 from binloc._core.registry.registry import registry
 
-_PICTURES = {"plot": (".png", ".svg", ".pdf"), "map": (".png", ".svg", ".pdf", ".html")}
+_PICTURES = {"plot": (), "map": (".html",)}
 _SIDE_FILES = ("track", "sensors")
 
 
@@ -33,9 +33,8 @@ def parse(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Name
         group.add_argument(f"--{name}", type=os.path.abspath, metavar="FILE", help=specs[name].help)
     group.add_argument("--utc-offset", type=float, metavar="HOURS", help=specs["utc_offset"].help)
     options = parser.parse_args(with_values_attached(argv, "--area", "--threshold", "--utc-offset"))
-    for flag, kinds in _PICTURES.items():
-        if (picture := getattr(options, flag, None)) and picture.suffix.lower() not in kinds:
-            raise BinlocError(f"The name after --{flag} must end in {', '.join(kinds)}, not {picture.name!r}.")
+    for flag, other_kinds in _PICTURES.items():
+        require_picture(flag, getattr(options, flag, None), *other_kinds)
     side_files = [Path(name) for flag in _SIDE_FILES if (name := getattr(options, flag))]
     require_safe_outputs(side_files, *(getattr(options, flag, None) for flag in (*_PICTURES, "geojson", "output")))
     for path in options.plugin:
@@ -69,6 +68,12 @@ def _pairs(words: Iterable[str], flag: str) -> Iterator[tuple[str, str]]:
         if not equals:
             raise BinlocError(f"{flag} takes NAME=VALUE, not {word!r}.")
         yield name.strip(), value.strip()
+
+
+def require_picture(flag: str, path: Path | None, *other_kinds: str) -> None:
+    kinds = (".png", ".svg", ".pdf", *other_kinds)
+    if path and path.suffix.lower() not in kinds:
+        raise BinlocError(f"The name after --{flag} must end in {', '.join(kinds)}, not {path.name!r}.")
 
 
 def require_safe_outputs(inputs: Iterable[Path], *outputs: Path | None) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from binloc._apps.cli._file_flags import require_safe_outputs, with_values_attached
+from binloc._apps.cli._file_flags import require_picture, require_safe_outputs, with_values_attached
 from binloc._apps.design.findings import design
 from binloc._apps.design.plan import NAMED_LAYOUTS, make_plan
 from binloc._apps.design.text import design_text
@@ -24,6 +24,7 @@ _EXAMPLES = """examples:
 
 def main(argv: Sequence[str]) -> int:
     options = _parser().parse_intermixed_args(with_values_attached(argv, "--source", "--sensors"))
+    require_picture("output", options.output)
     require_safe_outputs([], options.output)
     source = None if options.source is None else _positions(options.source, "--source").squeeze()
     sensors = options.sensors

@@ -67,7 +67,7 @@ def main(argv: Sequence[str]) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("binloc locate", description="Locate a source from a log of readings.")
-    parser.add_argument("readings", type=Path, help="a CSV, TSV or xlsx file of positions, with signals or detections")
+    parser.add_argument("readings", type=Path, help="a CSV, TSV, xlsx or GPX file with signals or detections")
     parser.add_argument("--model", metavar="FILE", help="from binloc calibrate, or a model's name; else it is inferred")
     parser.add_argument("--known", action="append", default=[], metavar="NAME=VALUE", help="an option of the model")
     parser.add_argument("--sources", choices=sorted(_SOURCE_COUNTS), default="1", help="how many; auto infers 1 to 3")
@@ -79,7 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--area", help="where the source may be: x0,x1,y0,y1 or south,north,west,east")
     parser.add_argument("--case", help="which case, if the file holds several")
     parser.add_argument("--seed", type=int, default=0, help="for estimators that draw at random")
-    parser.add_argument("--map", type=Path, metavar="FILE", help="draw a map: .png, .svg or .pdf")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="draw a map: .png, .svg, .pdf or .html")
     parser.add_argument("--geojson", type=Path, metavar="FILE", help="write the result as GeoJSON")
     return parser
 
@@ -142,7 +142,9 @@ def _text(facts: Mapping[str, Any]) -> str:
     def region(extent: Mapping[str, Any]) -> str:
         area = extent["area_m2"]
         spans = ", ".join(f"{a} {low:.{digits}f} to {high:.{digits}f}" for a, (low, high) in extent["bounds"].items())
-        return f"{area:,.{0 if area >= 100 else 2}f} m2 within {spans}" if area >= 1 else f"{area:.2g} m2 within {spans}"
+        return (
+            f"{area:,.{0 if area >= 100 else 2}f} m2 within {spans}" if area >= 1 else f"{area:.2g} m2 within {spans}"
+        )
 
     sources = facts["sources"]
     chances = [f" ({own['chance']:.0%} likely to exist)" if own["chance"] < 0.995 else "" for own in sources]

@@ -176,7 +176,9 @@ def _from_bits(
         fed = Readings.concatenate([fed[:_UNPOOLED], sites.as_readings()])
         said.append(f"After the first {_UNPOOLED:,}, each sensor's readings were pooled within {sites.size:.2g} m.")
     if sensor_model.allowance is None:
-        said.append("With no calibration, the model is exact and readings are independent. The region may be too small.")
+        said.append(
+            "With no calibration, the model is exact and readings are independent. The region may be too small."
+        )
     elif sensor_model.allowance.correlation == ASSUMED_CORRELATION:
         said.append(f"Calibration had no repeats, so any at one place have a correlation of {ASSUMED_CORRELATION:g}.")
     return problem, fed

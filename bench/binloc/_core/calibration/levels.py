@@ -123,7 +123,9 @@ class LevelledData(DataSet):
     def of(cls, data: DataSet, levels: Levels | None = None) -> Self:
         log, rows = data.log, ~data.is_test[data.log.case]
         if log.signal is None or not has_usable_signal(log) or (levels is None and np.isnan(log.signal[rows]).all()):
-            raise BinlocError(f"{log.path} has no signal to cut into levels, in its calibration cases. Leave out levels.")
+            raise BinlocError(
+                f"{log.path} has no signal to cut into levels, in its calibration cases. Leave out levels."
+            )
         levels = levels or Levels.spanning(log.signal[rows], threshold_of(log, rows), is_linear(log.signal[rows]))
         return cls(data.settings, log, data.truth, data.is_test, data.coordinates, data.given_area, levels)
 

@@ -74,7 +74,9 @@ class _Sensors(Configurable, label="sensors"):
             places = np.full_like(places, np.inf)
         effects = SensorEffects(np.array([[row.offset, row.slope - 1, *row.map] for row in rows]), centres, self.length)
         reach = np.array([row.reach if row.map else np.inf for row in rows])
-        return NamedEvidence(common, own(effects), {key: row for row, key in enumerate(self.rows)}, places, reach, names)
+        return NamedEvidence(
+            common, own(effects), {key: row for row, key in enumerate(self.rows)}, places, reach, names
+        )
 
 
 @dataclass

@@ -56,7 +56,7 @@ def test_a_model_file_gives_back_its_model_whatever_its_name(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format: 2\nmodel: {name: friis}", "newer than this binloc"),
+        ("format: 3\nmodel: {name: friis}", "newer than this binloc"),
         ("agents: 4", "not a model file"),
         ("format: 1\nmodel: {name: other.py}", "may not run code"),
     ],
