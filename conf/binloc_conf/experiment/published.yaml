@@ -1,7 +1,7 @@
 purpose: The published leaderboard, which sets the paper's methods beside tuned ones and those that go beyond it.
 overrides:
   - scenario=paper
-  - trials=2000
+  - trials=1000
   # Nothing is tuned on this seed.
   - seed=100
 jobs:

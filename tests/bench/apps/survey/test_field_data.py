@@ -20,7 +20,7 @@ def rows_of(path):
 def held_out(field_data, tmp_path, write_table):
     """Makes a folder of some calibration cases of a data set, in which every `every`-th is marked as test."""
 
-    def make(name, *, cases=None, every=2, thinning=1):
+    def make(name, *, cases=None, every=2, thinning=1, levels=None):
         truth = [row for row in rows_of(field_data / name / "truth.csv") if row["split"] == "calibration"]
         chosen = sorted({row["case"] for row in truth})[:cases]
         split = {case: "calibration" if index % every else "test" for index, case in enumerate(chosen)}
@@ -29,7 +29,7 @@ def held_out(field_data, tmp_path, write_table):
         for stem, rows in (("truth", truth), ("readings", readings)):
             write_table(tmp_path / f"{stem}.csv", " ".join(rows[0]), [row.values() for row in rows])
         shutil.copy(field_data / name / "replay.yaml", tmp_path)
-        return binloc.load_scenario("replay", path=tmp_path)
+        return binloc.load_scenario("replay", path=tmp_path, levels=levels)
 
     return make
 
@@ -60,3 +60,10 @@ def test_a_measured_walk_is_followed_with_honest_regions(held_out):
     metrics = binloc.run(held_out("ble_tracks", every=3), "particle_filter").metrics
     assert metrics["rms_error"] <= 2.5
     assert metrics["coverage_95"] >= 0.85
+
+
+@pytest.mark.parametrize("name", ["powder_maps", "ble_maps"])
+def test_a_surveys_signal_gives_honest_regions_and_beats_its_bits(held_out, name):
+    bits, signal = (binloc.run(held_out(name, levels=levels), "adaptive_bayes").metrics for levels in (None, "auto"))
+    assert signal["rms_error"] < bits["rms_error"]
+    assert signal["coverage_95"] >= 0.8
