@@ -32,10 +32,10 @@ def assert_works_in_an_empty_folder(environment):
     assert 0.7 < row["median_error"] < 2.5
 
 
-def test_the_wheel_holds_three_packages_and_every_config(wheel, repository):
+def test_the_wheel_holds_its_packages_and_every_config(wheel, repository):
     names = set(zipfile.ZipFile(wheel).namelist())
     roots = {name.split("/")[0] for name in names if ".dist-info/" not in name}
-    assert roots == {"binloc", "binloc_plugins", "binloc_conf"}
+    assert roots == {"binloc", "binloc_plugins", "binloc_conf", "hydra_plugins"}
     configs = {path.relative_to(repository / "conf").as_posix() for path in (repository / "conf").rglob("*.yaml")}
     assert "binloc_conf/scenario/paper.yaml" in configs
     assert configs | {"binloc/py.typed"} <= names

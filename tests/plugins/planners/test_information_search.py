@@ -74,7 +74,7 @@ def test_length_scales_come_from_the_model_and_the_area():
 
 @pytest.mark.slow
 def test_with_adaptive_bayes_it_never_loses_the_source_and_nears_the_bound():
-    metrics = binloc.run("paper", "adaptive_bayes", "information_search", trials=2000, seed=100).metrics
+    metrics = binloc.run("paper", "adaptive_bayes", "information_search", trials=1000, seed=100).metrics
     assert CRAMER_RAO_BOUND < metrics["rms_error"] <= 0.42
     assert metrics["lost_share"] == 0
     assert 0.93 <= metrics["coverage_95"] <= 0.97

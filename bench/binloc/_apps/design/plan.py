@@ -67,8 +67,8 @@ def make_plan(
     scenario = setup.world
     if not isinstance(scenario, Scenario):
         raise BinlocError(
-            "design needs a simulated scenario, since recorded readings have no true model. Fit one with "
-            "'binloc calibrate', name it as a scenario's model, and give the positions with --sensors."
+            "design needs a scenario of the world simulated. Name the model in one, and give the positions with "
+            "--sensors. For recorded readings, first fit a model with 'binloc calibrate'."
         )
     area = scenario.prior.area
     source = scenario.source_prior.mean if source is None else source

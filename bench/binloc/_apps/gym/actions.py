@@ -25,9 +25,9 @@ class Controls:
         flight, self._dimension, self._relative = problem.flight, problem.dimension, kind == "move"
         agents, self._area, self._range = 1 if per_agent else len(flight.start), flight.area, problem.threshold_range
         self._steps, self._middle, self._scale = None, np.zeros(1), np.ones(1)
-        low, high = (
-            np.append(*ends) for ends in zip((flight.area.low, flight.area.high), self._range or ([], []), strict=True)
-        )
+        low, high = flight.area.low, flight.area.high
+        if self._range:
+            low, high = np.append(low, self._range[0]), np.append(high, self._range[1])
         self.space: spaces.Space[Any]
         if not self._relative:
             self.space = spaces.Box(np.tile(low, (agents, 1)), np.tile(high, (agents, 1)), dtype=np.float64)

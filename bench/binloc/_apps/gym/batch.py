@@ -24,6 +24,10 @@ class Batch:
         truncated: Those that have run out of rounds instead.
     """
 
+    team: Team
+    _error: Array
+    _entropy: Array
+
     def __init__(self, task: Task, setup: Setup, trials: Sequence[int]) -> None:
         self._task, self._advised = task, setup.planner is not None
         self._episode = episode = Episode(setup.world, trial=trials, seed=setup.seed, model=setup.model)

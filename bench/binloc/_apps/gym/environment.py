@@ -13,7 +13,7 @@ ONLY_ROW = np.array([0])
 Observation = dict[str, Array]
 
 
-class SearchEnv(gymnasium.Env[Observation, Any]):
+class SearchEnv(gymnasium.Env[Any, Any]):
     """A scenario in which one policy steers the whole team. `gymnasium.make("binloc/SCENARIO-v0")` gives one.
 
     `reset()` draws a trial that no ranked run has, and `reset(options={"trial": 3, "seed": 0})` plays that trial

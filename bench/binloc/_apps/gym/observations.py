@@ -1,5 +1,6 @@
 """What a policy sees. It is made of what a planner is given, so that any policy can become one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Observer:
     def observe(self, belief: Belief, team: Team, rows: Array, agent: int | None = None) -> dict[str, Array]:
         """For some trials of a batch: each array has a leading axis of `rows`."""
         shown = slice(None) if agent is None else slice(agent, agent + 1)
-        makers = {
+        makers: dict[str, Callable[[], Array]] = {
             "position": lambda: self._scaled(team.position[rows, shown]),
             "agent": lambda: np.tile(np.arange(self._agents) == agent, (len(rows), 1)),
             "readings": lambda: self._counts(team)[rows, shown],

@@ -52,7 +52,7 @@ class SearchParallelEnv(ParallelEnv):
         self.agents = list(self.possible_agents)
         return self._observations(), self._infos()
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise ResetNeeded("No trial is in play. Call reset().")
         if set(actions) != set(self.agents):

@@ -13,7 +13,8 @@ def register_scenarios() -> None:
     """A world is a scenario in its own right, unless a scenario's file already chooses it."""
     files = {name: options for name in config_files("scenario") if (options := _options(name))}
     bare = set(registry().entries("world")) - {world_name(options) for options in files.values()}
-    for name, options in ({name: {"world": name} for name in sorted(bare)} | files).items():
+    worlds: dict[str, dict[str, object]] = {name: {"world": name} for name in sorted(bare)}
+    for name, options in (worlds | files).items():
         if re.fullmatch(r"[\w.-]+", name) and _agents_move(options):
             gymnasium.register(
                 f"binloc/{name}-v0",

@@ -78,6 +78,6 @@ class SearchVectorEnv(VectorEnv[Observation, Any, Array]):
             rows = np.flatnonzero(slots != _LEFT)
             for name, values in batch.observe(rows).items():
                 observations[name][slots[rows]] = values
-            for row in rows:
+            for row in rows.tolist():
                 infos = self._add_info(infos, batch.info(row), slots[row])
         return observations, infos

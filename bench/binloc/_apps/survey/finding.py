@@ -96,7 +96,9 @@ def locate(
     watched = _Watched(problem.evidence) if problem.evidence else None
     with blamed(estimator.name):
         posed = replace(problem, evidence=watched, source_counts=source_counts)
-        belief = Searcher(posed, estimator, seed=seed).update(fed)
+        # In the order of a walk, each source would come into view too suddenly for particles to count them.
+        given = fed[np.random.default_rng(seed).permutation(len(fed))] if source_counts else fed
+        belief = Searcher(posed, estimator, seed=seed).update(given)
     if watched and not watched.used:
         said.append(f"{estimator.name} ignores the calibrated uncertainty, so its region may be too small.")
     places = next_places(plain, belief, float(readings.time.max()), _NEXT_PLACES)

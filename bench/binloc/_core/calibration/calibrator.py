@@ -51,9 +51,10 @@ class Calibration:
         self, common: DetectionModel, coordinates: Coordinates, names: Sequence[str], cases: Sequence[Case]
     ) -> dict[str, Any] | None:
         """The `sensors` key of a model file."""
+        if self.effects is None:
+            return None
         changed = {key: value for key, value in self.model.options().items() if value != getattr(common, key)}
-        uncertainty = self.allowance.options()
-        return self.effects and stored_sensors(self.effects, uncertainty, changed, coordinates, names, cases)
+        return stored_sensors(self.effects, self.allowance.options(), changed, coordinates, names, cases)
 
 
 class Calibrator:

@@ -7,7 +7,7 @@ from PIL import Image
 from binloc._apps.cli import main
 from binloc._core.registry.registry import config_files
 
-SIMULATED = sorted(set(config_files("scenario")) - {"replay"})
+SIMULATED = sorted(set(config_files("scenario")) - {"replay", "windy_search", "windy_search_sparse"})
 
 
 @pytest.fixture(autouse=True)

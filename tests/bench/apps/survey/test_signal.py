@@ -75,7 +75,7 @@ def test_the_rules_of_thumb_are_their_definitions(measured):
     with (measured / "readings.csv").open() as file:
         rows = np.array([[float(row[key]) for key in ("x", "y", "signal")] for row in csv.DictReader(file)])
     scenario = binloc.load_scenario("replay", path=measured, levels="auto")
-    for trial, case in enumerate(rows.reshape(40, 12, 3)[1:10:2]):
+    for trial, case in enumerate(rows.reshape(40, 12, 3)[[1, 11, 13, 15, 17]]):  # Test cases, in the order of names.
         place, signal = case[:, :2], case[:, 2]
         strongest, centroid = (
             binloc.trace(scenario, name, trial=trial)[-1].belief.mean

@@ -6,7 +6,6 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -27,20 +26,12 @@ def follow(advice):
     subprocess.run(["bash", "-ec", advice.rpartition(" with: ")[2]], env=os.environ | {"PATH": path}, check=True)
 
 
-@pytest.fixture
-def open_folder():
-    """One that another user may enter, unlike pytest's."""
-    with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, 0o755)
-        yield Path(folder)
-
-
-def as_nobody(*arguments, cwd, **environment):
-    """File modes do not bind root, so root runs the command as a user with no name and no home."""
-    stranger = {"user": 54321, "group": 54321, "extra_groups": []} if os.getuid() == 0 else {}
+def unprivileged(*arguments, cwd, **environment):
+    """With no home. File modes do not bind root, so root first gives up the right to override them."""
+    bound = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override") if os.getuid() == 0 else ()
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "NUMBA_", "USER", "LOG"))}
-    variables = kept | {"HOME": "/nonexistent"} | environment
-    done = subprocess.run([*COMMAND, *arguments], cwd=cwd, env=variables, capture_output=True, text=True, **stranger)
+    variables = kept | {"HOME": os.devnull} | environment
+    done = subprocess.run([*bound, *COMMAND, *arguments], cwd=cwd, env=variables, capture_output=True, text=True)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -51,24 +42,24 @@ def make_read_only(folder):
 
 
 @pytest.mark.slow
-def test_a_read_only_install_with_no_home_runs_with_one_note(open_folder):
-    install, work = open_folder / "install", open_folder / "work"
+def test_a_read_only_install_with_no_home_runs_with_one_note(tmp_path):
+    install, work = tmp_path / "install", tmp_path / "work"
     for package in (binloc, binloc_plugins, binloc_conf):
         shutil.copytree(package.__path__[0], install / package.__name__, ignore=shutil.ignore_patterns("__pycache__"))
     make_read_only(install)
-    work.mkdir(), work.chmod(0o777)
-    done = as_nobody(*TINY, "planner=static", cwd=work, PYTHONPATH=str(install))
+    work.mkdir()
+    done = unprivileged(*TINY, "planner=static", cwd=work, PYTHONPATH=str(install))
     assert (done.returncode, "rms_error" in done.stdout) == (0, True), done.stderr
     assert done.stderr.count("NUMBA_CACHE_DIR") == 1
 
 
 @pytest.mark.slow
-def test_a_read_only_store_is_refused_before_computing(open_folder, empty_results):
-    shutil.copytree(empty_results, open_folder / "results")
-    make_read_only(open_folder)
-    done = as_nobody("run", "trials=1000000", cwd=open_folder)
+def test_a_read_only_store_is_refused_before_computing(tmp_path, empty_results):
+    shutil.copytree(empty_results, tmp_path / "results")
+    make_read_only(tmp_path)
+    done = unprivileged("run", "trials=1000000", cwd=tmp_path)
     assert done.returncode == 2
-    assert f"{open_folder}/results/mlflow.db: attempt to write a readonly database" in done.stderr
+    assert f"{tmp_path}/results/mlflow.db: attempt to write a readonly database" in done.stderr
 
 
 @pytest.fixture

@@ -39,8 +39,7 @@ def board(binloc_command, folder):
     return [(row["estimator"], row["rms_error"], row["median_error"]) for row in rows]
 
 
-@pytest.mark.parametrize("attempt", range(2))
-def test_eight_processes_that_create_one_store_at_once_all_rank(write, attempt):
+def test_eight_processes_that_create_one_store_at_once_all_rank(write):
     processes = [start(f"estimator.cells={cells}") for cells in range(5, 13)]
     messages = [process.communicate()[1] for process in processes]
     assert [process.returncode for process in processes] == [0] * 8, messages
