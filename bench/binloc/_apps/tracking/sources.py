@@ -1,9 +1,7 @@
 """A digest of the code behind a plugin: its own files, and all that they import."""
 
 import ast
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -15,7 +13,6 @@ from binloc._core.files.digests import digest, files_digest
 
 # A run records the versions of these in any case.
 _ACCOUNTED_FOR = {"binloc", "numpy", "scipy", "numba", *sys.stdlib_module_names}
-_INSTALLED = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"), site.getusersitepackages())
 _distributions = cache(packages_distributions)
 
 
@@ -28,12 +25,10 @@ def source_digest(name: str) -> str:
     digests, waiting, seen = [], [name], {name}
     while waiting:
         current = waiting.pop()
+        if current != name and (lists := _installed_files(current)):
+            digests += map(digest, set(lists))
+            continue
         files = _files(current, "*" if current == name else "*.py")  # Its own data, such as weights, count too.
-        if current != name and len(files) > 1 and any(files[0].is_relative_to(folder) for folder in _INSTALLED):
-            owners = [distribution(owner) for owner in _distributions().get(current, ())]
-            if owners:
-                digests += [digest([owner.version, owner.read_text("RECORD")]) for owner in owners]
-                continue
         digests.append(files_digest(files))
         if current != "binloc_plugins":  # Slow to parse, and it imports only what is accounted for.
             waiting += (new := {found for file in files for found in _imports(file)} - seen - _ACCOUNTED_FOR)
@@ -41,17 +36,27 @@ def source_digest(name: str) -> str:
     return digest(sorted(digests))
 
 
-def _files(name: str, pattern: str) -> list[Path]:
+def _installed_files(name: str) -> list[str]:
+    """Empty for an editable install, whose code lies outside what the installer listed."""
+    places, owners = _places(name), map(distribution, _distributions().get(name, ()))
+    owners_here = (own for own in owners if any(place.parent == Path(str(own.locate_file(""))) for place in places))
+    return [listed for own in owners_here if (listed := own.read_text("RECORD"))]
+
+
+def _places(name: str) -> list[Path]:
+    """A package's folders, or a module's file."""
     if module := sys.modules.get(name):
         folders, file = getattr(module, "__path__", None), getattr(module, "__file__", None)
     elif spec := find_spec(name):
         folders, file = spec.submodule_search_locations, spec.origin
     else:
         return []
-    if folders:
-        paths = (path for folder in folders for path in sorted(Path(folder).rglob(pattern)))
-        return [path for path in paths if path.parent.name != "__pycache__" and path.is_file()]
-    return [Path(file)] if file else []
+    return [Path(place) for place in folders or [file] if place]
+
+
+def _files(name: str, pattern: str) -> list[Path]:
+    paths = (path for place in _places(name) for path in (sorted(place.rglob(pattern)) if place.is_dir() else [place]))
+    return [path for path in paths if path.parent.name != "__pycache__" and path.is_file()]
 
 
 def _imports(file: Path) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """A sweep skips a job only if nothing that decides its numbers has changed."""
 
 import sys
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 
+from binloc._apps.tracking import sources
 from binloc._apps.tracking.sources import source_digest
 
 READER = """
@@ -100,3 +102,19 @@ def test_a_job_that_ran_out_of_room_is_computed_again(run, store, write, error):
     Path("full").unlink()
     assert computed(run("-m", "estimator=mine.py"))
     assert store.runs()[0].metrics["failed_share"] == 0
+
+
+def test_an_installed_library_is_known_by_its_list_of_files_wherever_it_is(write, monkeypatch):
+    """Reading such a library, and all that it imports, can take minutes."""
+    write("user_of_library.py", "import library_elsewhere")
+    write("elsewhere/library_elsewhere-1.dist-info/METADATA", "Name: library_elsewhere\nVersion: 1")
+    monkeypatch.setattr(sources, "_distributions", packages_distributions)
+    digests = []
+    for code, listed_hash in (("X = 1", "a"), ("X = 2", "a"), ("X = 2", "b")):
+        write("elsewhere/library_elsewhere/__init__.py", code)
+        write("elsewhere/library_elsewhere-1.dist-info/RECORD", f"library_elsewhere/__init__.py,sha256={listed_hash},5")
+        for folder in (Path.cwd(), Path.cwd() / "elsewhere"):
+            monkeypatch.syspath_prepend(folder)
+        source_digest.cache_clear()
+        digests.append(source_digest("user_of_library"))
+    assert digests[0] == digests[1] != digests[2]
