@@ -44,11 +44,12 @@ def test_a_run_of_each_format_uploads_ranks_and_reproduces(record, metric, tmp_p
     assert main(["reproduce", row["run_id"]]) == 0
 
 
-def test_a_model_file_of_format_1_locates_the_examples_radio(repository, capsys):
-    log, model = repository / "examples" / "field" / "log.csv", HERE / "model_format_1.json"
+@pytest.mark.parametrize(("version", "degrees"), [(1, 2e-4), (2, 3e-4)])
+def test_a_model_file_of_each_format_locates_the_examples_radio(repository, capsys, version, degrees):
+    log, model = repository / "examples" / "field" / "log.csv", HERE / f"model_format_{version}.json"
     assert main(["locate", str(log), "--model", str(model), "--format", "json"]) == 0
     estimate = json.loads(capsys.readouterr().out)["estimate"]
-    assert estimate == pytest.approx({"latitude": -37.785315, "longitude": 144.951624}, abs=2e-4)
+    assert estimate == pytest.approx({"latitude": -37.785315, "longitude": 144.951624}, abs=degrees)
 
 
 def test_a_search_of_format_1_resumes_with_its_three_readings():

@@ -97,7 +97,7 @@ def _ranges(text: str | None, axes: Sequence[str]) -> dict[str, list[float]] | N
 def _facts(located: "Located", log: Log) -> dict[str, Any]:
     from binloc._apps.survey.outline import bounds
 
-    coordinates, belief = located.coordinates, located.belief
+    coordinates, (belief, first_region, _) = located.coordinates, located.sources[0]
 
     def named(point: Array) -> dict[str, float]:
         return dict(zip(log.axes, coordinates.from_metres(point).tolist(), strict=True))
@@ -112,7 +112,7 @@ def _facts(located: "Located", log: Log) -> dict[str, Any]:
     area = located.problem.area
     sources = [
         {"estimate": named(own.mean), "region_95": extent(region), "chance": chance}
-        for own, region, chance in located.sources or [(belief, located.region, 1.0)]
+        for own, region, chance in located.sources
     ]
     heard = log.detected if log.is_cut or log.signal is None else ~np.isnan(log.signal)
     return {
@@ -120,7 +120,7 @@ def _facts(located: "Located", log: Log) -> dict[str, Any]:
         "estimate": named(belief.mean),
         "most_likely": named(belief.mode),
         "covariance_m2": belief.covariance.tolist(),
-        "region_95": extent(located.region),
+        "region_95": extent(first_region),
         "sources": sources,
         "next": [named(place) | {"bits": bits} for place, bits in located.next],
         "warnings": located.doubts,

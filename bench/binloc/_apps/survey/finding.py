@@ -1,8 +1,8 @@
 """Locates a source from one log."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,23 +45,27 @@ _NO_MODEL = "No model was given, so the region is only a guide. binloc calibrate
 Region = CellRegion | EllipseRegion
 
 
+class Source(NamedTuple):
+    belief: Belief
+    region: Region
+    chance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Located:
     """In flat metres, which `coordinates` turns back into the file's own. `readings` may be pooled.
 
-    Where several sources were sought, `sources` lists the belief, region and chance of each, and `belief` is the first.
+    `sources` holds the likeliest source, and any others that were sought and probably exist.
     """
 
     log: Log
     coordinates: Coordinates
     problem: Problem
     readings: Readings
-    belief: Belief
-    region: Region
+    sources: list[Source]
     next: list[tuple[Array, float]]
     doubts: dict[str, str]
     assumptions: list[str]
-    sources: list[tuple[Belief, Region, float]] = field(default_factory=list)
 
 
 def locate(
@@ -102,13 +106,12 @@ def locate(
     if watched and not watched.used:
         said.append(f"{estimator.name} ignores the calibrated uncertainty, so its region may be too small.")
     places = next_places(plain, belief, float(readings.time.max()), _NEXT_PLACES)
-    sources = [(own, region_95(own, area), float(chance)) for own, chance in belief.sources]
-    belief, region, _ = sources[0]
-    found = doubts(problem, readings, belief, region)
+    first, *others = (Source(own, region_95(own, area), float(chance)) for own, chance in belief.sources)
+    found = doubts(problem, readings, first.belief, first.region)
     if source_counts is None and depends_on_range_alone(plain.model) and "one_place" not in found:
         found |= misfit(readings, levels, law, area, coordinates)
-    sources = [source for source in sources if source_counts and source[2] >= _LISTED_CHANCE]
-    return Located(log, coordinates, plain, fed, belief, region, places, found, said, sources)
+    sources = [first, *(source for source in others if source.chance >= _LISTED_CHANCE)]
+    return Located(log, coordinates, plain, fed, sources, places, found, said)
 
 
 def _area(

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from binloc._apps.survey.finding import Located
-from binloc._core.contracts import Array, Belief, Box
+from binloc._core.contracts import Array, Box
 from binloc._core.files.coordinates import Coordinates
 
 MOST_DOTS = 5000
@@ -60,15 +60,19 @@ def _squares(place: Array) -> Array:
         side *= max(1.3, np.sqrt(len(squares) / MOST_DOTS))
 
 
-def likely_cells(belief: Belief) -> tuple[Array, Array]:
-    """The corners (cells, 4, 2) of a belief's cells, and their density as a share of the highest. It may have none."""
-    support = belief.support
+def likely_cells(located: Located) -> tuple[Array, Array]:
+    """The corners (cells, 4, 2) of the first source's cells, if any, and their density as a share of the highest."""
+    support = located.sources[0].belief.support
     if support is None or support.cell is None:
         return np.empty((0, 4, 2)), np.empty(0)
     density = support.weights / support.cell.prod(axis=1)
     shown = density > density.max() * _FAINTEST
     corners = support.points[shown, None] + support.cell[shown, None] * [(-1, -1), (1, -1), (1, 1), (-1, 1)] / 2
     return corners, density[shown] / density.max()
+
+
+def estimates(located: Located) -> Array:
+    return np.array([source.belief.mean for source in located.sources])
 
 
 def whole_view(located: Located, dots: Dots) -> Box:

@@ -12,8 +12,8 @@ from matplotlib.colors import to_hex
 
 from binloc._apps.figures.style import BLUE, GREEN
 from binloc._apps.survey.finding import Located
-from binloc._apps.survey.map_layers import Dots, dots_of, in_words, likely_cells, whole_view
-from binloc._apps.survey.outline import bounds, polygons
+from binloc._apps.survey.map_layers import Dots, dots_of, estimates, in_words, likely_cells, whole_view
+from binloc._apps.survey.outline import bounds_of_all, rings
 from binloc._core.contracts import Array, Box
 from binloc._core.files.atomic import atomic_write
 
@@ -30,8 +30,8 @@ def write_map_page(located: Located, path: Path) -> None:
     def on_page(points: Array) -> Array:
         return np.asarray(np.round((points - whole.centre) * (1, -1) / metres, 4))
 
-    def outline(rings: Iterable[Array]) -> str:
-        return "".join("M" + " ".join(f"{x},{y}" for x, y in on_page(ring)) + "Z" for ring in rings)
+    def outline(closed: Iterable[Array]) -> str:
+        return "".join("M" + " ".join(f"{x},{y}" for x, y in on_page(ring)) + "Z" for ring in closed)
 
     def view(box: Box) -> str:
         return " ".join(map(str, [*on_page(box.centre), *box.size / metres]))
@@ -39,8 +39,8 @@ def write_map_page(located: Located, path: Path) -> None:
     def marks(places: Array) -> list[tuple[Array, str]]:
         return list(zip(on_page(places), in_words(coordinates, places), strict=True))
 
-    corners, density = likely_cells(located.belief)
-    shade, near = np.ceil(density * _SHADES), bounds(located.region, area)
+    corners, density = likely_cells(located)
+    shade, near = np.ceil(density * _SHADES), bounds_of_all(located)
     steps = dots.norm.inverse(np.linspace(0, 1, _SWATCHES))
     script = _asset("map.js")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -50,12 +50,12 @@ def write_map_page(located: Located, path: Path) -> None:
         views={"Whole area": view(whole), "95 % region": view(Box(near.centre - near.size, near.centre + near.size))},
         area=outline([np.array([area.low, (area.low[0], area.high[1]), area.high, (area.high[0], area.low[1])])]),
         shades=[(0.7 * level / _SHADES, outline(corners[shade == level])) for level in np.unique(shade)],
-        region=outline(ring for polygon in polygons(located) for ring in polygon),
-        region_size=located.region.size,
+        region=outline(rings(located)),
+        region_size=sum(source.region.size for source in located.sources),
         dots=list(zip(marks(dots.position), _colours(dots, dots.strength), _captions(dots), strict=True)),
         label=dots.label,
         swatches=list(zip(steps, _colours(dots, steps), strict=True)),
-        estimates=marks(located.belief.mean[None]),
+        estimates=marks(estimates(located)),
         next=marks(np.array([place for place, _ in located.next]).reshape(-1, 2)),
         warnings=list(located.doubts.values()),
         assumptions=located.assumptions,

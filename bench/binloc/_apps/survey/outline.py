@@ -1,5 +1,6 @@
 """A belief's 95 % region as polygons, and a located source as GeoJSON."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,11 +27,18 @@ def bounds(region: CellRegion | EllipseRegion, area: Box) -> Box:
     return Box((points - half).min(axis=0), (points + half).max(axis=0))
 
 
-def polygons(located: Located) -> list[Polygon]:
-    """In metres."""
-    box = bounds(located.region, located.problem.area)
-    x, y = np.linspace(box.low, box.high, _PIXELS).T
-    return _traced(x, y, _inside(located.region, box, np.stack(np.meshgrid(x, y), axis=-1)))
+def bounds_of_all(located: Located) -> Box:
+    boxes = [bounds(source.region, located.problem.area) for source in located.sources]
+    return Box(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
+
+
+def rings(located: Located) -> Iterator[Array]:
+    """Of every source's region, in metres."""
+    for source in located.sources:
+        box = bounds(source.region, located.problem.area)
+        x, y = np.linspace(box.low, box.high, _PIXELS).T
+        for polygon in _traced(x, y, _inside(source.region, box, np.stack(np.meshgrid(x, y), axis=-1))):
+            yield from polygon
 
 
 def _inside(region: CellRegion | EllipseRegion, box: Box, points: Array) -> Array:
@@ -78,9 +86,8 @@ def _degrees_about(box: Box, coordinates: Coordinates) -> Array:
     return np.array([low, high])
 
 
-def geojson(located: Located) -> dict[str, Any]:
-    """RFC 7946: longitude first, and a region that crosses the 180th meridian is cut there."""
-    coordinates, box = located.coordinates, bounds(located.region, located.problem.area)
+def _in_degrees(region: CellRegion | EllipseRegion, area: Box, coordinates: Coordinates) -> dict[str, Any]:
+    box = bounds(region, area)
     (south, least_east), (north, most_east) = _degrees_about(box, coordinates)
     latitude, parts = np.linspace(south, north, _PIXELS), []
     for turn in (-360, 0, 360):
@@ -89,17 +96,24 @@ def geojson(located: Located) -> dict[str, Any]:
             # Round a pole, a step in longitude is a long way at the region's rim.
             longitude = np.linspace(west, east, _PIXELS + int(4 * (east - west)))
             points = coordinates.to_metres(np.stack(np.meshgrid(longitude, latitude)[::-1], axis=-1))
-            parts += _traced(longitude, latitude, _inside(located.region, box, points))
+            parts += _traced(longitude, latitude, _inside(region, box, points))
+    return {"type": "MultiPolygon", "coordinates": [[np.round(ring, 9).tolist() for ring in part] for part in parts]}
+
+
+def geojson(located: Located) -> dict[str, Any]:
+    """RFC 7946: longitude first, and a region that crosses the 180th meridian is cut there."""
+    coordinates, area = located.coordinates, located.problem.area
 
     def point(place: Array) -> dict[str, Any]:
         return {"type": "Point", "coordinates": np.round(coordinates.from_metres(place)[::-1], 8).tolist()}
 
-    region = {"type": "MultiPolygon", "coordinates": [[np.round(ring, 9).tolist() for ring in part] for part in parts]}
-    features = [
-        (point(located.belief.mean), {"name": "estimate", "warnings": list(located.doubts.values())}),
-        (region, {"name": "region_95", "area_m2": located.region.size}),
-        *((point(place), {"name": "next", "bits": bits}) for place, bits in located.next),
-    ]
+    features: list[tuple[dict[str, Any], dict[str, Any]]] = []
+    for belief, region, _ in located.sources:
+        features += [
+            (point(belief.mean), {"name": "estimate", "warnings": list(located.doubts.values())}),
+            (_in_degrees(region, area, coordinates), {"name": "region_95", "area_m2": region.size}),
+        ]
+    features += [(point(place), {"name": "next", "bits": bits}) for place, bits in located.next]
     return {
         "type": "FeatureCollection",
         "features": [{"type": "Feature", "geometry": shape, "properties": facts} for shape, facts in features],

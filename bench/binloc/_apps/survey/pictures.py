@@ -13,9 +13,9 @@ from matplotlib.path import Path as Outline
 
 from binloc._apps.figures.style import BLUE, GREEN, RED, save, styled
 from binloc._apps.survey.finding import Located
-from binloc._apps.survey.map_layers import Dots, dots_of, in_words, likely_cells, whole_view
+from binloc._apps.survey.map_layers import Dots, dots_of, estimates, in_words, likely_cells, whole_view
 from binloc._apps.survey.map_page import write_map_page
-from binloc._apps.survey.outline import bounds, polygons
+from binloc._apps.survey.outline import bounds_of_all, rings
 from binloc._core.contracts import Box
 
 
@@ -25,9 +25,8 @@ def draw_map(located: Located, path: Path) -> None:
     if path.suffix.lower() == ".html":
         write_map_page(located, path)
         return
-    area, dots = located.problem.area, dots_of(located)
-    whole = whole_view(located, dots)
-    near = bounds(located.region, area)
+    dots = dots_of(located)
+    whole, near = whole_view(located, dots), bounds_of_all(located)
     reach = near.size.max() * 0.8
     views = [whole]
     views += [Box(near.centre - reach, near.centre + reach)] if reach < whole.size.max() / 6 else []
@@ -39,24 +38,24 @@ def draw_map(located: Located, path: Path) -> None:
         axes.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3 * len(views), frameon=False)
     figure.colorbar(dots.scale, ax=figure.axes, label=dots.label, shrink=0.5, fraction=0.04, pad=0.02)
-    [where] = in_words(located.coordinates, located.belief.mean[None])
-    lines = [f"Estimate: {where}", *(fill(doubt, 70 * len(views)) for doubt in located.doubts.values())]
+    lines = [f"Estimate: {where}" for where in in_words(located.coordinates, estimates(located))]
+    lines += [fill(doubt, 70 * len(views)) for doubt in located.doubts.values()]
     figure.suptitle("\n".join(lines), fontsize=11)
     save(figure, path)
 
 
 def _draw_view(axes: Any, located: Located, dots: Dots) -> None:
-    area, (corners, density) = located.problem.area, likely_cells(located.belief)
+    area, (corners, density) = located.problem.area, likely_cells(located)
     shades: dict[str, Any] = {"array": density, "cmap": "Blues", "clim": (0, 1.4)}
     axes.add_collection(PolyCollection(list(corners), edgecolors="face", linewidths=0.2, rasterized=True, **shades))
     axes.add_patch(Rectangle(tuple(area.low), *area.size, fill=False, color="0.5", linestyle=":", label="search area"))
-    rings = [Outline(ring, closed=True) for polygon in polygons(located) for ring in polygon]
-    axes.add_patch(PathPatch(Outline.make_compound_path(*rings), fill=False, color=BLUE, label="95 % region"))
+    outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings(located)))
+    axes.add_patch(PathPatch(outline, fill=False, color=BLUE, label="95 % region"))
     size, heard = float(np.clip(5000 / len(dots.count), 6, 45)), np.isfinite(dots.strength)
     if not heard.all():
         axes.scatter(*dots.position[~heard].T, size, "white", edgecolors="0.45", lw=0.6, label="not detected")
     axes.scatter(*dots.position[heard].T, size, dots.scale.to_rgba(dots.strength[heard]), edgecolors="0.45", lw=0.3)
-    axes.plot(*located.belief.mean, "k+", markersize=14, markeredgewidth=2, label="estimate")
+    axes.plot(*estimates(located).T, "k+", markersize=14, markeredgewidth=2, label="estimate")
     axes.plot(*np.array([place for place, _ in located.next]).T, "^", color=GREEN, markersize=8, label="measure next")
     for order, (place, _) in enumerate(located.next, 1):
         axes.annotate(str(order), place, xytext=(6, 4), textcoords="offset points", color=GREEN, weight="bold")

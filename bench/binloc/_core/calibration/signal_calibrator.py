@@ -20,7 +20,7 @@ from binloc._core.contracts.model import depends_on_range_alone
 from binloc._core.files.coordinates import Coordinates
 
 _CASES_TO_COMPARE, _ENOUGH_PLACES = 80, 20
-_DOUBTS = ({"shared": 0.0}, {"fading": 0.0}, {"gain": None}, {"slope_sd": 0.05})
+_DOUBTS = ({"shared": 0.0}, {"fading": 0.0}, {"gain": None}, {"slope_sd": 0.05}, {"shadowing_sites": 30.0})
 
 
 @dataclass(frozen=True, eq=False)

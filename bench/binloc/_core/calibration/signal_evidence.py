@@ -21,8 +21,6 @@ from binloc._core.contracts import Array, BinlocError, Box, Configurable, Readin
 
 # As shares of the span: the distances over which shadowing is shared, and the range at which the gain is measured.
 _LENGTHS, _REFERENCE = (0.01, 0.03, 0.1, 0.3), 0.25
-# The stated shadowing counts as this many sites.
-_PRIOR_SITES = 4.0
 _TAILS = 8.0
 _UNKNOWN_GAIN_VARIANCE = 100.0
 _MOST_HYPOTHESES = 100
@@ -41,6 +39,7 @@ class SignalLaw(Configurable, label="signal uncertainty"):
     heights: list[float] = option([0.005, 0.02, 0.06], "Offsets of the source across the plane.", at_least=1e-4)
     floors: list[float] = option([0.05, 0.12, 0.3, 0.8, 4.0], "Ranges where noise equals signal.", at_least=1e-4)
     shadowing: float = option(6.0, "Its likely size in dB.", at_least=1e-3)
+    shadowing_sites: float = option(4.0, "That size is trusted as if measured at this many sites.", above=0)
     shared: float = option(0.8, "The share of its variance that nearby sites have in common.", at_least=0, below=1)
     fading: float = option(0.5, "How much less it is at the strongest site than the weakest.", at_least=0, below=1)
     power: float = option(0.7, "The likelihood is raised to this, for what the rest leaves out.", above=0, at_most=1)
@@ -93,10 +92,10 @@ class SignalFit:
         precision = np.einsum("hps,hps->hp", fall, fall) + stiffness
         slope = np.maximum((fall @ signal + stiffness) / precision, 0)
         squares = (signal - slope[..., None] * fall) ** 2
-        prior_squares = stiffness * (slope - 1) ** 2 + _PRIOR_SITES * law.shadowing**2
-        variance = (squares.sum(axis=-1) + prior_squares) / (count + _PRIOR_SITES)
+        prior_squares = stiffness * (slope - 1) ** 2 + law.shadowing_sites * law.shadowing**2
+        variance = (squares.sum(axis=-1) + prior_squares) / (count + law.shadowing_sites)
         tails = np.log(1 + squares / ((_TAILS - 2) * variance[..., None])).sum(axis=-1)
-        misfit = np.log(precision) + (count + _PRIOR_SITES) * np.log(variance) + prior_squares / variance
+        misfit = np.log(precision) + (count + law.shadowing_sites) * np.log(variance) + prior_squares / variance
         return np.asarray(-0.5 * min(1, law.most_sites / count) * (misfit + (_TAILS + 1) * tails).T, dtype=np.float64)
 
 

@@ -4,7 +4,7 @@ from matplotlib.path import Path as Ring
 from pyproj import Proj
 
 import binloc
-from binloc._apps.survey.finding import Located
+from binloc._apps.survey.finding import Located, Source
 from binloc._apps.survey.outline import geojson
 from binloc._core.files.coordinates import Coordinates
 from binloc._play.regions import region_95
@@ -21,7 +21,9 @@ def test_the_geojson_holds_the_whole_region_at_a_pole_or_across_180_degrees(orig
     weights, cell = np.full(len(points), 1 / len(points)), np.broadcast_to(AREA.size / cells, points.shape)
     belief = binloc.Belief([0, 0], 1e5 * np.eye(2), support=binloc.Support(points, weights, cell))
     problem = binloc.Problem(prior=binloc.Prior(AREA), model=binloc.create("model", "friis"))
-    located = Located(None, Coordinates(origin), problem, None, belief, region_95(belief, AREA), [], {}, [])
+    located = Located(
+        None, Coordinates(origin), problem, None, [Source(belief, region_95(belief, AREA), 1)], [], {}, []
+    )
     parts = geojson(located)["features"][1]["geometry"]["coordinates"]
 
     tried = np.random.default_rng(0).uniform(-1300, 1300, (2000, 2))

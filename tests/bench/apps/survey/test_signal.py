@@ -54,9 +54,9 @@ def test_two_sources_are_warned_of(located):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("count", "sources"), [("2", [FIRST, SECOND]), ("auto", [FIRST, SECOND]), ("auto", [FIRST])])
-def test_each_source_is_found(located, count, sources):
-    found = located(decibels(*sources), "--sources", count)["sources"]
-    assert len(found) == len(sources)
+def test_each_source_is_found_and_drawn(located, tmp_path, count, sources):
+    found = located(decibels(*sources), "--sources", count, "--map", tmp_path / "map.html")["sources"]
+    assert len(found) == len(sources) == (tmp_path / "map.html").read_text().count("estimate at ")
     assert all(any(holds(own, source) and error(own, source) < 30 for own in found) for source in sources)
 
 
