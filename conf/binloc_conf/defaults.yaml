@@ -4,7 +4,7 @@ world: simulated
 survey:
   estimator: adaptive_bayes
   # Locates when there may be more than one source. It must not pool the readings, as that would blur their signal.
-  several: {name: multi_source, particles: 1000, history: 10000}
+  several: {name: multi_source, particles: 1000, moves: 10, history: 10000}
   # Steers a live search, with waypoints that are the places to stand.
   planner: {name: information_search, hurry: false}
   # Says where to measure next.

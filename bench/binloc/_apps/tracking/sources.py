@@ -22,7 +22,7 @@ def source_digest(name: str) -> str:
 
     An installed library that it imports is known by its installer's list of files and their hashes.
     """
-    digests, waiting, seen = [], [name], {name}
+    digests, waiting, seen = list[str](), [name], {name}
     while waiting:
         current = waiting.pop()
         if current != name and (lists := _installed_files(current)):
