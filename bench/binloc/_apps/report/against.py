@@ -177,8 +177,14 @@ def _draw_panel(axes: Axes, panel: Panel, key_is_metric: bool) -> None:
         axes.plot(*np.transpose(bounds), color="black", linewidth=0.8, label="lower bound")
     heights = [point.y for point in points]
     for which, spread in (("x", list(places.values())), ("y", heights)):
-        if min(spread) > 0 and max(spread) >= _LOG_RATIO * min(spread):
+        least = min((value for value in spread if value > 0), default=math.inf)
+        if min(spread) > 0 and max(spread) >= _LOG_RATIO * least:
             log_scale(axes, which)
+        elif which == "x" and numeric and min(spread) == 0 and max(spread) >= _LOG_RATIO**2 * least:
+            decades = 10.0 ** np.arange(math.floor(math.log10(least)), math.log10(max(spread)))
+            axes.set_xscale("symlog", linthresh=decades[0], linscale=0.4)
+            axes.set_xticks([0, *decades], ["0", *(f"{tick:,.12g}" for tick in decades)])
+            axes.autoscale(axis="x")
     if not numeric or (len(values) <= _MOST_TICKS and not key_is_metric):
         tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(len(short(v)) for v in values) > 40 else {}
         axes.set_xticks(list(places.values()), list(map(short, values)), **tilt)
