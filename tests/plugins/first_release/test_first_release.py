@@ -10,6 +10,8 @@ import pytest
 
 import binloc
 
+pytestmark = pytest.mark.slow
+
 SCENARIOS = ["several_sources", "no_centre", "levels", "tunable_threshold"]
 POINTS, BATCH_GRID, ORBIT, BELL = (
     str(Path(__file__).with_name(f"{name}.py")) for name in ("points", "batch_grid", "orbit", "bell")

@@ -15,6 +15,7 @@ def test_the_built_ins_loaded():
     assert {"model-friis", "estimator-grid_bayes", "planner-d_optimal"} <= set(BUILT_INS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_INS)
 def test_every_built_in_keeps_the_contracts(name):
     check_method(BUILT_INS[name])

@@ -9,14 +9,9 @@ import binloc
 SWEEP = ("run", "-m", "trials=5", "scenario=duo's", "estimator=grid_bayes,./mine.py", "estimator.x=2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("launcher", "package"),
-    [
-        pytest.param("basic", "hydra", marks=pytest.mark.slow),
-        ("joblib", "joblib"),
-        pytest.param("submitit_local", "submitit", marks=pytest.mark.slow),
-        pytest.param("ray", "ray", marks=pytest.mark.slow),
-    ],
+    ("launcher", "package"), [("basic", "hydra"), ("joblib", "joblib"), ("submitit_local", "submitit"), ("ray", "ray")]
 )
 def test_every_launcher_gives_the_errors_of_the_python_api(binloc_command, store, write, launcher, package):
     pytest.importorskip(package)
