@@ -29,9 +29,9 @@ docs: $(VENV)/.dev
 results: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/results/published/mlflow.db
 results: $(VENV)/.test
 	$(BIN)/binloc run -m experiment=published workers=$(WORKERS)
-	$(BIN)/binloc run -m experiment=suite trials=100 seed=100 workers=$(WORKERS)
-	$(BIN)/binloc leaderboard --trials 2000 --format markdown > results/leaderboard.md
-	$(BIN)/binloc leaderboard --trials 2000 --format csv > results/leaderboard.csv
+	$(BIN)/binloc run -m experiment=suite_short trials=100 seed=100 workers=$(WORKERS)
+	for name in drone paper; do $(BIN)/binloc leaderboard --trials 1000 --scenario $$name --format markdown; echo; done > results/leaderboard.md
+	$(BIN)/binloc leaderboard --trials 1000 --format csv > results/leaderboard.csv
 	$(BIN)/binloc leaderboard --trials 100 --format markdown > results/suite.md
 	$(BIN)/binloc leaderboard --trials 100 --format csv > results/suite.csv
 	$(BIN)/binloc figures --output docs/figures
