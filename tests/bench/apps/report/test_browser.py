@@ -114,7 +114,7 @@ def test_the_slider_and_the_play_button_move_through_the_trial(browser):
     slider.send_keys(webdriver.Keys.HOME)
     assert status.text.startswith("4 readings")
     slider.send_keys(webdriver.Keys.END, *[webdriver.Keys.LEFT] * 2)
-    assert 60 < int(status.text.split()[0]) < 116
+    assert status.text.startswith("104 readings"), "late in a trial, a replay keeps every second round"
     button.click()
     wait_for(browser, lambda: status.text.startswith("120 readings") and button.text == "Play")
 
