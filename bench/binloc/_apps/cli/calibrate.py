@@ -23,7 +23,7 @@ def main(argv: Sequence[str]) -> int:
 
     with notes_shown() as notes:
         changes = spelling_of(options).options() | {"model": options.model}
-        data = read_data_set(options.folder, changes, analogue=True)
+        data = read_data_set(options.folder, changes)
         data.settings.model = model_choice(data.settings.model) | values_of(options.hold, "--hold")
         inputs = [data.log.path, data.truth.table.path, options.folder / "replay.yaml"]
         require_safe_outputs(inputs, options.plot, options.output)

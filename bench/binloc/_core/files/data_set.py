@@ -105,11 +105,11 @@ class DataSet:
         return digest.hexdigest()[:16]
 
 
-def read_data_set(folder: Path, changes: Mapping[str, Any], *, analogue: bool = False) -> DataSet:
+def read_data_set(folder: Path, changes: Mapping[str, Any]) -> DataSet:
     """`changes` override replay.yaml. A model's options with no name apply to the model that it names."""
     settings = _settings(folder, changes)
     for_readings, for_truth = _spellings(settings, folder)
-    log = read_log(_table_file(folder, "readings"), for_readings, analogue=analogue)
+    log = read_log(_table_file(folder, "readings"), for_readings)
     if log.cases == [""]:
         raise BinlocError(f"{log.path} needs a column case, to match its rows to the truth. Try --column case=NAME.")
     truth = read_truth(_table_file(folder, "truth"), for_truth, log)
