@@ -1,6 +1,7 @@
 """Lifts one-trial methods into batch ones, so that a searcher knows only batches, and checks what they return."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -97,7 +98,10 @@ def diagnostics(batch: Any, trials: int) -> dict[str, Array]:
 
 
 def own_copy(problem: Problem) -> Problem:
-    return replace(problem, model=deepcopy(problem.model), unknown=dict(problem.unknown))
+    from binloc._core.kernels.shortcut import offer_shortcut  # It loads Numba, which importing binloc does not.
+
+    offer_shortcut(own := replace(problem, model=deepcopy(problem.model), unknown=dict(problem.unknown)))
+    return own
 
 
 def _each_row(count: int, step: Callable[[int], Outcome]) -> list[Outcome]:
@@ -128,15 +132,18 @@ class _LiftedEstimator(BatchEstimator):
 
     def update(self, readings: Readings) -> Belief:
         arrived = readings.weight > 0
-        complete = np.asarray(arrived.all(axis=1))
+        complete, shape = np.asarray(arrived.all(axis=1)).tolist(), self._beliefs[0].mean.shape
 
         def step(row: int) -> Belief:
             own = readings[row] if complete[row] else readings[row, arrived[row]]
-            earlier = self._beliefs[row]
-            return require_belief(self.copies[row].update(own), earlier.mean.shape) if len(own) else earlier
+            return self.copies[row].update(own) if len(own) else self._beliefs[row]
 
-        self._beliefs = _each_row(len(self.copies), step)
-        return BeliefStack(self._beliefs)
+        beliefs = self._beliefs = _each_row(len(self.copies), step)
+        with suppress(AttributeError, ValueError):
+            if all(isinstance(belief, Belief) for belief in beliefs):
+                return require_belief(BeliefStack(beliefs), (len(beliefs), *shape))
+        # Checking them one by one is slow, so it is left until there is one to blame.
+        return BeliefStack(_each_row(len(beliefs), lambda row: require_belief(beliefs[row], shape)))
 
 
 def _one_team(team: Team, row: int) -> Team:

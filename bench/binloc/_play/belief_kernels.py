@@ -3,8 +3,8 @@
 import numpy as np
 from numba import float64
 
+from binloc._core.compiling.compiler import given, kernel
 from binloc._core.contracts import Array
-from binloc._core.kernels.compiler import given, kernel
 
 CELLS_A_SIDE = 30
 

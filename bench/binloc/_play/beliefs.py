@@ -1,6 +1,7 @@
 """Stacks and copies beliefs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,13 @@ class BeliefStack(Belief):
     def __init__(self, rows: Sequence[Belief]) -> None:
         self.rows = list(rows)
         shared = [name for name in rows[0].parameters if all(name in row.parameters for row in rows)]
+        entropies: list[Any] = [row.entropy for row in rows]
         super().__init__(
             [row.mean for row in rows],
             [row.covariance for row in rows],
             mode=[row.mode for row in rows],
             support=self._padded_support,
+            entropy=entropies if all(own is not None and own.ndim == 0 for own in entropies) else None,
             parameters={name: [row.parameters[name] for row in rows] for name in shared},
         )
 

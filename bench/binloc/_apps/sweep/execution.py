@@ -152,7 +152,7 @@ def execute(job: Job, destination: Destination | None, progress: Callable[[float
         # Loaded once here, and not again by the process that is forked for each job.
         import_module("scipy.optimize")
         import_module("binloc._results.scores")
-        import_module("binloc._core.kernels.compiler").load_own_kernels()
+        import_module("binloc._core.compiling.compiler").load_own_kernels()
         try:
             result = run_setup(job.setup, job.trials, job.options, progress)
         except NotApplicable as reason:

@@ -13,7 +13,7 @@ from binloc._apps.tracking.record import Record, labels_used, run_name
 from binloc._apps.tracking.tags import checked_tags
 from binloc._core.contracts import BinlocError, NotApplicable, World, method_settings, option, option_specs
 from binloc._core.defaults import JOB
-from binloc._core.files.digests import digest
+from binloc._core.digests import digest
 from binloc._core.registry.registry import METHOD_KINDS, PluginStopped, build_method, method_class, registry
 from binloc._play.catalogue import build_scenario, scenario_settings
 from binloc._play.loop import Setup, build_setup

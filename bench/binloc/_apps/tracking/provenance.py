@@ -14,7 +14,7 @@ from typing import Any
 from binloc._apps.tracking.location import RESULTS
 from binloc._apps.tracking.sources import source_digest
 from binloc._core.contracts import Method
-from binloc._core.files.digests import digest, files_digest
+from binloc._core.digests import digest, files_digest
 from binloc._core.registry.registry import METHOD_KINDS, registry
 from binloc._play.loop import Setup
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from binloc._apps.tracking.provenance import Provenance, cpu_name
 from binloc._core.contracts import BinlocError, option_specs
-from binloc._core.files.digests import digest
+from binloc._core.digests import digest
 from binloc._core.registry.registry import preset, registry
 from binloc._results.result import Ranking, Result
 

@@ -9,7 +9,7 @@ from importlib.metadata import distribution, packages_distributions
 from importlib.util import find_spec
 from pathlib import Path
 
-from binloc._core.files.digests import digest, files_digest
+from binloc._core.digests import digest, files_digest
 
 # A run records the versions of these in any case.
 _ACCOUNTED_FOR = {"binloc", "numpy", "scipy", "numba", *sys.stdlib_module_names}

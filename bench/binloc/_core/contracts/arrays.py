@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+_WRITEABLE = 0x400
 
 
 def read_only(values: ArrayLike, dtype: type = np.float64) -> Array:
     array: Array = np.asarray(values, dtype)
-    view = array.view()
-    view.setflags(write=False)
-    return view
+    if array.flags.num & _WRITEABLE:  # The flag by its name warns of arrays that were broadcast.
+        array = array.view()
+        array.setflags(write=False)
+    return array
 
 
 @cache

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,9 +34,21 @@ class Support:
             object.__setattr__(self, "cell", _spread(self.cell, shape))
 
 
-def _spread(values: Array, shape: tuple[int, ...]) -> Array:
+def _spread(values: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = read_only(values)
-    return array if array.shape == shape else np.broadcast_to(array, shape)
+    if array.shape == shape:
+        return array
+    if array.shape == shape[-1:] and array.flags.c_contiguous:  # As below, in a fifth of the time.
+        return np.ndarray(shape, array.dtype, array, 0, (0,) * (len(shape) - 1) + array.strides)
+    return np.broadcast_to(array, shape)
+
+
+@cache
+def _kernels() -> Any:
+    """They load Numba, which importing binloc does not."""
+    from binloc._core.contracts import point_kernels
+
+    return point_kernels
 
 
 class ListedSource(NamedTuple):
@@ -68,7 +81,7 @@ class Belief:
         self.covariance = read_only(covariance)
         self.mode = self.mean if mode is None else read_only(mode)
         self.entropy = None if entropy is None else read_only(entropy)
-        self.parameters = {name: read_only(value) for name, value in (parameters or {}).items()}
+        self.parameters = {name: read_only(value) for name, value in parameters.items()} if parameters else {}
         self._support = support
 
     @classmethod
@@ -85,18 +98,26 @@ class Belief:
 
         Give `cell` for a grid, and `fixed=True` if the points stay the same throughout the trial.
         """
-        mass = np.ones(np.shape(points)[:-1]) if weights is None else np.asarray(weights, dtype=np.float64)
-        mass = mass / mass.sum(axis=-1, keepdims=True)
-        support = Support(np.array(points), mass, None if cell is None else np.asarray(cell))
-        mean = np.einsum("...m,...md->...d", mass, support.points)
-        offset = support.points - mean[..., None, :]
-        covariance = np.swapaxes(offset * mass[..., None], -1, -2) @ offset
-        if support.cell is not None:
-            within_cell = np.einsum("...m,...md->...d", mass, support.cell**2) / 12
-            covariance += within_cell[..., None] * np.eye(mean.shape[-1])
-        mode = np.take_along_axis(support.points, mass.argmax(axis=-1)[..., None, None], axis=-2)[..., 0, :]
-        entropy = -(mass * np.log(np.maximum(mass, 1e-300))).sum(axis=-1) if fixed else None
-        return Belief(mean, covariance, mode=mode, support=support, entropy=entropy, parameters=parameters)
+        places = np.array(points, dtype=np.float64)
+        given = np.ones(places.shape[:-1]) if weights is None else np.asarray(weights, dtype=np.float64)
+        leading, count, dimension = given.shape[:-1], given.shape[-1], places.shape[-1]
+        if dimension not in (2, 3) or not count:
+            raise ValueError(f"A belief needs at least one point with 2 or 3 coordinates, not points {places.shape}.")
+        shape, flat = (*given.shape, dimension), (-1, count, dimension)
+        mass, kernels = np.empty(given.shape), _kernels()
+        places, sides = _spread(places, shape), _spread(np.zeros(dimension) if cell is None else cell, shape)
+        summary = kernels.summarise(
+            places.reshape(flat), given.reshape(-1, count), sides.reshape(flat), fixed, mass.reshape(-1, count)
+        )
+        summary = read_only(summary.reshape(*leading, -1, 3))
+        return Belief(
+            summary[..., kernels.MEAN, :dimension],
+            summary[..., :dimension, :dimension],
+            mode=summary[..., kernels.MODE, :dimension],
+            support=partial(Support, places, mass, None if cell is None else sides),
+            entropy=summary[..., kernels.ENTROPY, 0] if fixed else None,
+            parameters=parameters,
+        )
 
     @classmethod
     def from_sources(cls, sources: Sequence[tuple["Belief", ArrayLike]]) -> "Belief":
@@ -126,11 +147,9 @@ class Belief:
         support = self.support
         if support is None:
             return self._gaussian_points(unit)
-        quantiles = (np.arange(count) + 0.5) / count
-        running = np.cumsum(support.weights, axis=-1)
-        rows = running.reshape(-1, running.shape[-1])
-        chosen = np.stack([row.searchsorted(quantiles * row[-1]) for row in rows]).reshape(*running.shape[:-1], count)
-        index = (np.arange(len(rows))[:, None], chosen) if chosen.ndim == 2 else (chosen,)
+        weights = support.weights
+        chosen = _kernels().at_quantiles(np.atleast_2d(weights), count)
+        index = (np.arange(len(weights))[:, None], chosen) if weights.ndim == 2 else (chosen[0],)
         points: Array = support.points[index]
         return points if support.cell is None else points + support.cell[index] * (unit - 0.5)
 

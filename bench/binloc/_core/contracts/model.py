@@ -98,6 +98,10 @@ class DetectionModel(Method, ABC):
 class RangeModel(DetectionModel):
     """A model that depends on range alone, and so gets the compiled path. Only `range_law` is required."""
 
+    # In a slot, so that it is no part of what `vars` says of the model.
+    __slots__ = ("_shortcut",)
+    _shortcut: Callable[[DetectionModel, Array, Readings], Array | None]
+
     @abstractmethod
     def range_law(self, distance: Array) -> Array:
         """Probability of detection at each distance in metres."""
@@ -115,6 +119,18 @@ class RangeModel(DetectionModel):
         if sensors.threshold is not None:
             return bit_logs(self, source, sensors)
         return self.log_range_law(_distance(source, sensors.position))
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        if (shortcut := getattr(self, "_shortcut", None)) and (total := shortcut(self, points, readings)) is not None:
+            return np.asarray(total)
+        return super().log_likelihood(points, readings)
+
+    def __getstate__(self) -> object:
+        """A copy goes without the shortcut, as it is usually made to be changed."""
+        state = super().__getstate__()
+        if isinstance(state, tuple):
+            return state[0], {name: value for name, value in state[1].items() if name != "_shortcut"}
+        return state
 
 
 def depends_on_range_alone(model: DetectionModel) -> TypeGuard[RangeModel]:

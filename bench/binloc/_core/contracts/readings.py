@@ -48,6 +48,13 @@ class Sensors:
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> Self:
+        if type(index) is int and self.position.ndim > 2:
+            # One trial of a batch, in every round of a one-trial method. Views are read-only, and need no check.
+            row = object.__new__(type(self))
+            row.position = self.position[index]
+            for name in self._OTHERS:
+                setattr(row, name, None if (values := getattr(self, name)) is None else values[index])
+            return row
         leading = index if isinstance(index, tuple) else (index,)
         others = {name: values[index] for name in self._OTHERS if (values := getattr(self, name)) is not None}
         return type(self)(self.position[(*leading, slice(None))], **others)

@@ -78,7 +78,8 @@ class Likelihood:
         trials, slots = readings.shape
         points = np.asarray(points, dtype=np.float64)
         size = points.shape[-2]
-        points = np.broadcast_to(points, (trials, size, readings.position.shape[-1]))
+        if points.shape != (shape := (trials, size, readings.position.shape[-1])):
+            points = np.broadcast_to(points, shape)
         counts = _checked_counts(counts, trials, size)
         out = np.zeros((trials, 1 if summed else slots, -(-size // WIDTH) * WIDTH))
         arrays, rest = tabled(self.model, readings)

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import types
 
+from binloc._core.compiling.compiler import given, kernel
 from binloc._core.contracts import LOG_FLOOR, Array
-from binloc._core.kernels.compiler import given, kernel
 
 
 @kernel(given(2), given(2), given(3), given(1, types.int64), given(2, types.boolean), given(2))

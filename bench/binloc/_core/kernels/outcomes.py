@@ -7,9 +7,9 @@ and a detection for each setting of a threshold that can be moved.
 import numpy as np
 from numba import types
 
+from binloc._core.compiling.compiler import given, kernel
 from binloc._core.contracts import Array, DetectionModel, RangeModel, Readings
 from binloc._core.contracts.quantised import Quantised, at_ranges
-from binloc._core.kernels.compiler import given, kernel
 
 BIT_ROWS = 2
 

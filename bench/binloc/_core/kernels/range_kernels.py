@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import types, uintp
 
+from binloc._core.compiling.compiler import READINGS, given, kernel, own
 from binloc._core.contracts import Array
-from binloc._core.kernels.compiler import READINGS, given, kernel, own
 from binloc._core.kernels.lanes import (
     WIDTH,
     at_least,

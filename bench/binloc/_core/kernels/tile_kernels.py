@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from binloc._core.compiling.compiler import READINGS, kernel, own
 from binloc._core.contracts import Array
-from binloc._core.kernels.compiler import READINGS, kernel, own
 from binloc._core.kernels.lanes import (
     WIDTH,
     at_least,

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from binloc._core.files.digests import digest
+from binloc._core.digests import digest
 
 _LONGEST_VALUE = 32
 _METRIC_WORDS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from numba import njit, types
 
-from binloc._core.kernels.disk_cache import keep_on_disk
+from binloc._core.compiling.disk_cache import keep_on_disk
 
 _OWN_KERNELS: list[Callable[[], Any]] = []
 

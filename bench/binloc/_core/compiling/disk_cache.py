@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from binloc._core.files.digests import digest, files_digest
+from binloc._core.digests import digest, files_digest
 
 
 class _Cache(FunctionCache):
