@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from scipy import special
 
 from binloc import Array
-from binloc.kernels import inner
+from binloc.kernels import inner, kernel
 
 LOG_FLOOR = -700.0
 _SMALLEST = math.exp(LOG_FLOOR)
@@ -50,6 +50,13 @@ def exp(power: float) -> float:
     scale = np.int64(np.float64(whole + (2.0**52 + 1023)).view(np.int64) << 52).view(np.float64)
     value = _polynomial(_EXP, bounded - whole * _LOG_2) * scale
     return value if power >= LOG_FLOOR else 0.0
+
+
+@kernel(fastmath={"contract"})
+def exponentiate(logs: Array) -> None:
+    """Turn the logs of chances into chances, in place."""
+    for index in range(len(logs)):
+        logs[index] = exp(min(logs[index], 0.0))
 
 
 @inner

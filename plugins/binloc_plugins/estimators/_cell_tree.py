@@ -55,15 +55,16 @@ class CellTree:
     def refine(self, rows: Array, evaluate: Evaluate, resolution: float) -> None:
         """Grow the levels anew, until no cell of the finest holds more than `resolution` of the mass."""
         width, dimension = self.counts[rows].max(), self.points.shape[2]
-        origin = np.tile(np.arange(self._child.shape[1], dtype=np.int32), (len(rows), 1))
+        origin = np.empty((len(rows), self._child.shape[1]), dtype=np.int32)
+        origin[:, : self._base] = np.arange(self._base)
         masses = kernels.subtree_masses(
             self._log_likelihood, self._log_prior, self._child, self.counts, rows, 1 << dimension
         )
         earlier = (origin, self._child[rows, :width], masses, self._log_likelihood[rows, :, :width])
-        self.counts[rows], self._child[rows, : self._base] = self._base, -1
+        self.counts[rows], self._child[rows, : self._base], self._mass[rows, self._base : width] = self._base, -1, 0
         level_start, leaf_evidence = np.zeros(len(rows), dtype=np.int64), np.full(len(rows), -np.inf)
         tree = (self.points, self._sides, self._log_likelihood, self._log_prior, self._child)
-        fresh = np.zeros((len(rows), kernels.WIDEST_BEAM * self._beam << dimension), dtype=np.int64)
+        fresh = np.zeros((len(rows), kernels.WIDEST_BEAM * self._beam << dimension), dtype=np.int32)
         for _ in range(MAX_LEVELS):
             listed = kernels.split_level(
                 tree, self.counts, rows, level_start, leaf_evidence, earlier, self._beam, resolution, fresh

@@ -1,9 +1,11 @@
 """Compiled bookkeeping of `_cell_tree`. Arrays are (trials, cells, ...), with hypotheses on the last axis but one."""
 
 import numpy as np
+from numba import uintp
 
 from binloc import Array
 from binloc.kernels import kernel
+from binloc_plugins._special import exponentiate
 
 _NEGLIGIBLE = -22.0
 _LEADERS, _NEIGHBOUR_NATS = 4, 3.0
@@ -40,29 +42,32 @@ def _largest_sum(left: Array, right: Array) -> float:
 @kernel()
 def _leaf_masses(
     log_likelihood: Array, log_prior: Array, child: Array, count: int, mass: Array, shares: Array
-) -> float:
-    """Fill one trial's normalised mass per cell and per hypothesis, and return the log of the evidence."""
-    leaf_prior = np.empty(count)
+) -> tuple[float, float]:
+    """Fill one trial's mass per cell and share per hypothesis. Give the log of the evidence, and the total mass."""
+    leaf_prior, live, values = np.empty(count), np.empty(count, np.uint32), np.empty(count)
     for cell in range(count):
-        leaf_prior[cell], mass[cell] = log_prior[cell] if child[cell] < 0 else -1e300, 0.0
+        leaf_prior[cell] = log_prior[cell] - 1e300 * (child[cell] >= 0)
+    for cell in range(count):
+        mass[cell] = 0.0
     for hypothesis, row in enumerate(log_likelihood):
         shares[hypothesis] = _largest_sum(row, leaf_prior)
     best = shares.max()
     for hypothesis, row in enumerate(log_likelihood):
-        share = 0.0
+        share, alive = 0.0, uintp(0)
+        # The cells that matter are gathered first, with no branch, so that their exponentials are vectorised.
         for cell in range(count if shares[hypothesis] - best > _NEGLIGIBLE else 0):
             relative = row[cell] + leaf_prior[cell] - best
-            if relative > _NEGLIGIBLE:
-                weight = np.exp(relative)
-                mass[cell] += weight
-                share += weight
+            live[alive], values[alive] = cell, relative
+            alive += uintp(relative > _NEGLIGIBLE)
+        exponentiate(values[:alive])
+        for index in range(alive):
+            mass[live[index]] += values[index]
+            share += values[index]
         shares[hypothesis] = share
     total = shares.sum()
     for hypothesis in range(len(shares)):
         shares[hypothesis] /= total
-    for cell in range(count):
-        mass[cell] *= 1 / total
-    return float(best + np.log(total))
+    return float(best + np.log(total)), total
 
 
 @kernel()
@@ -81,10 +86,11 @@ def summarise(
     solid, sums = points.shape[2] == 3, np.empty((3, 4))
     for trial in rows:
         mass, own, side = masses[trial], points[trial], sides[trial]
-        evidence[trial] = _leaf_masses(
+        evidence[trial], total = _leaf_masses(
             log_likelihood[trial], log_prior[trial], child[trial], counts[trial], mass, shares[trial]
         )
-        mass[counts[trial] :] = 0.0
+        for cell in range(counts[trial]):
+            mass[cell] *= 1 / total
         x0, y0, z0 = means[trial, 0], means[trial, 1], means[trial, 2] if solid else 0.0
         sx = sy = sz = xx = xy = xz = yy = yz = zz = most = densest = 0.0
         mode = 0

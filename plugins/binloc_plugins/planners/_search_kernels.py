@@ -1,9 +1,10 @@
 """The compiled step of `information_search`."""
 
 import numpy as np
+from numba import float64
 
 from binloc import Array
-from binloc.kernels import kernel
+from binloc.kernels import given, kernel, own
 
 PARTNERS = 4
 # A pair's cost levels off at this share of the mean, or the search would favour the belief's outskirts.
@@ -12,9 +13,24 @@ _COST_CEILING = 1 / 3
 _LOYALTY = 1.3
 
 
+@kernel(own(4), given(3), given(3), given(3), float64, float64)
+def share_out(said: Array, sources: Array, candidates: Array, position: Array, pace: float, patience: float) -> Array:
+    """The candidate (trials, agents) that each agent should fly to, at `pace` metres a round."""
+    chosen, travel = np.empty(position.shape[:2], np.int64), np.empty((position.shape[1], candidates.shape[1]))
+    for trial in range(len(chosen)):
+        for agent, candidate in np.ndindex(travel.shape):
+            squared = 0.0
+            for axis in range(position.shape[2]):
+                squared += (candidates[trial, candidate, axis] - position[trial, agent, axis]) ** 2
+            travel[agent, candidate] = np.sqrt(squared) / pace
+        for agent, candidate in enumerate(_for_one_team(said[trial], sources[trial], travel, patience)):
+            chosen[trial, agent] = candidate
+    return chosen
+
+
 @kernel(fastmath=True)
-def share_out(chances: Array, sources: Array, travel: Array, patience: float) -> Array:
-    """The candidate that each agent should fly to. The first candidates are the agents' present targets.
+def _for_one_team(chances: Array, sources: Array, travel: Array, patience: float) -> Array:
+    """The first candidates are the agents' present targets.
 
     `chances` (candidates, outcomes, sources) is the chance of a detection, or of each level but the lowest, and
     `travel` (agents, candidates) is in rounds. A pair of sources stays confused after a reading by their
@@ -23,15 +39,17 @@ def share_out(chances: Array, sources: Array, travel: Array, patience: float) ->
     """
     candidates, _, count = chances.shape
     cost = np.zeros(PARTNERS * count, np.float32)
-    for pair in range(len(cost)):
-        for axis in range(sources.shape[1]):
-            cost[pair] += (sources[pair % count, axis] - sources[(pair + pair // count + 1) % count, axis]) ** 2
+    for partner in range(PARTNERS):
+        for source in range(count):
+            other = source + partner + 1 - count * (source + partner + 1 >= count)
+            for axis in range(sources.shape[1]):
+                cost[partner * count + source] += (sources[source, axis] - sources[other, axis]) ** 2
     ceiling = _COST_CEILING * cost.mean() + 1e-30
     for pair in range(len(cost)):
         cost[pair] /= ceiling + cost[pair]
     odds = _odds_of_telling_apart(chances)
     dwell = _rounds_to_tell(odds, cost) * patience
-    removed = np.empty_like(odds)
+    removed = odds  # In place, so that it stays in the processor's cache.
     for candidate in range(candidates):
         for pair in range(len(cost)):
             total_odds = np.float32(dwell) * odds[candidate, pair]
@@ -74,9 +92,9 @@ def _odds_of_telling_apart(chances: Array) -> Array:
         for partner in range(PARTNERS):
             apart[:] = 0
             for outcome in range(2, outcomes + 1):
-                own, other = roots[outcome], roots[outcome, partner + 1 :]
+                first, other = roots[outcome], roots[outcome, partner + 1 :]
                 for source in range(count):
-                    apart[source] += np.float32(0.5) * (own[source] - other[source]) ** 2
+                    apart[source] += np.float32(0.5) * (first[source] - other[source]) ** 2
             miss, hit, row = roots[0], roots[1], odds[candidate, partner * count :]
             other_miss, other_hit = miss[partner + 1 :], hit[partner + 1 :]
             for source in range(count):

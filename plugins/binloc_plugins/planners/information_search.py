@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from binloc import Array, BatchPlanner, Belief, DetectionModel, Problem, RangeModel, Readings, Sensors, Team, option
+from binloc import Array, BatchPlanner, Belief, DetectionModel, Problem, RangeModel, Sensors, Team, option
 from binloc.kernels import Likelihood
 from binloc.theory import d_optimal_directions, d_optimal_radius, d_optimal_threshold, fisher_information
-from binloc_plugins.planners._outlook import BelievedModels, Pilot
+from binloc_plugins.planners._outlook import BelievedModels, Pilot, alike, chances
 from binloc_plugins.planners._search_kernels import share_out
 from binloc_plugins.planners._source_sharing import SourceSharing
 from binloc_plugins.planners._tuner import Tuner
@@ -66,38 +66,40 @@ class InformationSearch(BatchPlanner):
             rows = np.array([own == key for own in keys])
             sensors = Sensors(team.position[rows], time=team.time)
             self._thresholds[rows] = self._scales[key].tuner.for_source(belief.mean[rows, None], sensors)
-        for row in np.flatnonzero(~self._formed & team.active).tolist():
-            self._search(row, belief[row], team, self._scales[keys[row]], spread[row])
+        searching = np.flatnonzero(~self._formed & team.active).tolist()
+        places = (2 + _NUDGES) * team.size + self.candidates
+        for key, group in alike(keys, searching, self.sources * places * len(self.problem.levels or [0])):
+            self._search(group, belief, team, self._scales[key], spread[group])
         return self._pilot.waypoints(team.position, self._targets)
 
     def thresholds(self, belief: Belief, team: Team) -> Array | None:
         return self._thresholds.copy() if self.problem.threshold_range and not self._sharing else None
 
-    def _search(self, row: int, belief: Belief, team: Team, scales: "_Scales", spread: float) -> None:
-        rng, position, targets = self.rngs[row], team.position[row], self._targets[row]
-        sources = belief.sample(self.sources)[rng.permutation(self.sources)]
-        picks = rng.random((2, self.candidates))
-        vantage = sources[(picks[0] * self.sources).astype(int)] + scales.offsets[(picks[1] * _OFFSETS).astype(int)]
-        nudges = rng.standard_normal((_NUDGES, *targets.shape)) * (spread * 0.4 ** np.arange(_NUDGES))[:, None, None]
-        candidates = self._area.clip(np.concatenate([targets, position, vantage, *(targets + nudges)]))
-        distance = np.sqrt(((candidates - position[:, None]) ** 2).sum(axis=-1))
+    def _search(self, rows: list[int], belief: Belief, team: Team, scales: "_Scales", spread: Array) -> None:
+        position, targets, rngs = team.position[rows], self._targets[rows], [self.rngs[row] for row in rows]
+        each = np.arange(len(rows))[:, None]
+        sources = np.array([belief[row].sample(self.sources) for row in rows])
+        sources = sources[each, np.array([rng.permutation(self.sources) for rng in rngs])]
+        near, offset = np.array([rng.random((2, self.candidates)) for rng in rngs]).swapaxes(0, 1)
+        vantage = sources[each, (near * self.sources).astype(int)] + scales.offsets[(offset * _OFFSETS).astype(int)]
+        nudges = np.array([rng.standard_normal((_NUDGES, *targets.shape[1:])) for rng in rngs])
+        nudged = targets[:, None] + nudges * (spread[:, None] * 0.4 ** np.arange(_NUDGES))[..., None, None]
+        candidates = self._area.clip(np.concatenate([targets, position, vantage, *nudged.swapaxes(0, 1)], axis=1))
         sensors = Sensors(candidates, time=team.time)
         if self.problem.threshold_range:
-            thresholds = scales.tuner.for_sources(sources, sensors)
-            sensors, self._thresholds[row] = (
-                sensors.replace(threshold=thresholds),
-                thresholds[team.size : 2 * team.size],
-            )
-        chances = scales.chances(sources, sensors)
-        targets[:] = candidates[share_out(chances, sources, distance / self._pilot.metres_per_round, self.patience)]
+            thresholds = np.array([scales.tuner.for_sources(own, sensors[index]) for index, own in enumerate(sources)])
+            sensors = sensors.replace(threshold=thresholds)
+            self._thresholds[rows] = thresholds[:, team.size : 2 * team.size]
+        said = chances(scales.likelihood, sources, sensors, len(self.problem.levels or ()))
+        chosen = share_out(said, sources, candidates, position, self._pilot.metres_per_round, self.patience)
+        self._targets[rows] = candidates[each, chosen]
 
 
 class _Scales:
     """Where a model says to stand: the formation's `radius` (0 if none), and telling `offsets` from a source."""
 
     def __init__(self, problem: Problem, model: DetectionModel, team: Team) -> None:
-        self._model, self._likelihood = model, Likelihood(problem, model)
-        self._levels = np.arange(1, len(problem.levels) + 1) if problem.levels else None
+        self.likelihood = Likelihood(problem, model)
         size, source, settings = float(np.linalg.norm(problem.area.size)), problem.prior.mean, problem.thresholds
         self.radius, radii = 0.0, (size / 1e4, size / 2)
         if isinstance(model, RangeModel) and team.size > problem.dimension:
@@ -114,20 +116,6 @@ class _Scales:
         running = np.cumsum(worth + 1e-300)
         self.offsets = offsets[running.searchsorted((np.arange(_OFFSETS) + 0.5) / _OFFSETS * running[-1])]
 
-    def chances(self, sources: Array, sensors: Sensors) -> Array:
-        """The chance (sensors, outcomes, sources) of a detection, or of each level but the lowest."""
-        if self._likelihood.compiled:
-            levels = self._levels
-            asked = sensors if levels is None else sensors[np.arange(len(sensors)).repeat(len(levels))]
-            level = None if levels is None else np.tile(levels, len(sensors))
-            readings = Readings(asked.position[None], True, level=level, threshold=asked.threshold)
-            chance = np.exp(self._likelihood.each(sources, readings)[0])
-        elif self._levels is None:
-            chance = self._model.probability(sources, sensors[:, None])
-        else:
-            chance = np.exp(self._model.log_outcomes(sources, sensors[:, None])[1:]).swapaxes(0, 1)
-        return np.ascontiguousarray(np.clip(chance, 0, 1).reshape(len(sensors), -1, len(sources)))
-
 
 @cache
 def _offsets_at_all_scales(dimension: int) -> Array:
@@ -142,10 +130,17 @@ def _nearest_slots(offsets: Array, radius: float) -> Array:
     from scipy.optimize import linear_sum_assignment
 
     plans = []
-    for angle in np.arange(_TURNS) * 2 * np.pi / _TURNS / (len(offsets) if offsets.shape[1] == 2 else 1):
-        directions = d_optimal_directions(*offsets.shape)
-        directions[:, :2] = directions[:, :2] @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    for directions in _turned_directions(*offsets.shape):
         travel = ((offsets[:, None] - radius * directions) ** 2).sum(axis=-1)
         agents, slots = linear_sum_assignment(travel)
         plans.append((travel[agents, slots].sum(), directions[slots]))
     return np.asarray(min(plans, key=lambda plan: plan[0])[1])
+
+
+@cache
+def _turned_directions(agents: int, dimension: int) -> list[Array]:
+    turned = [d_optimal_directions(agents, dimension) for _ in range(_TURNS)]
+    angles = np.arange(_TURNS) * 2 * np.pi / _TURNS / (agents if dimension == 2 else 1)
+    for directions, angle in zip(turned, angles, strict=True):
+        directions[:, :2] = directions[:, :2] @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    return turned

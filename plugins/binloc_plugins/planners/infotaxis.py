@@ -3,14 +3,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binloc import Array, BatchPlanner, Belief, BinlocError, Problem, Readings, Team, option
+from binloc import Array, BatchPlanner, Belief, BinlocError, Problem, Sensors, Team, option
 from binloc.kernels import Likelihood
 from binloc_plugins.planners._infotaxis_kernels import choose_moves
 from binloc_plugins.planners._one_step import LatticeInfotaxis
-from binloc_plugins.planners._outlook import BelievedModels, Pilot
+from binloc_plugins.planners._outlook import BelievedModels, Pilot, alike, chances
 
 _DEFAULT_STEPS = (1 / 40, 1 / 10, 1 / 3)
-_CHANCES_AT_ONCE = 1 << 16
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -68,13 +67,14 @@ class Infotaxis(BatchPlanner):
         places = np.concatenate([places, self._targets[:, :, None]], axis=2)
         sources, keys = self.problem.area.clip(belief.sample(self.samples)), self._models.keys(belief)
         chosen = np.empty(places.shape[:2], dtype=np.int64)
-        at_once = max(1, _CHANCES_AT_ONCE // (self.samples * places[0, ..., 0].size))
-        for key in dict.fromkeys(keys):
-            alike = [row for row, own in enumerate(keys) if own == key]
-            for first in range(0, len(alike), at_once):
-                rows = alike[first : first + at_once]
-                hit = self._chances(key, sources[rows], places[rows], team.time + self._flight.period)
-                chosen[rows] = choose_moves(hit, places[rows])
+        trials, agents, moves, dimension = places.shape
+        time, agent = team.time + self._flight.period, np.arange(agents).repeat(moves)
+        sensors = Sensors(places.reshape(trials, -1, dimension), time=time, agent=agent)
+        for key, rows in alike(keys, range(trials), self.samples * agents * moves):
+            if key not in self._likelihoods:
+                self._likelihoods[key] = Likelihood(self.problem, self._models[key])
+            hit = chances(self._likelihoods[key], sources[rows], sensors[rows])
+            chosen[rows] = choose_moves(hit.reshape(len(rows), agents, moves, -1), places[rows])
         return np.take_along_axis(places, chosen[..., None, None], axis=2)[:, :, 0]
 
     def _moves(self) -> Array:
@@ -84,17 +84,3 @@ class Infotaxis(BatchPlanner):
         axes[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
         steps = self._steps[:, None, None] * np.vstack([axes, -axes])
         return np.vstack([np.zeros(dimension), *steps])
-
-    def _chances(self, key: tuple[int, ...], sources: Array, places: Array, time: float) -> Array:
-        """Chances of a detection (trials, agents, moves, sources)."""
-        if key not in self._likelihoods:
-            self._likelihoods[key] = Likelihood(self.problem, self._models[key])
-        likelihood, (trials, agents, moves, dimension) = self._likelihoods[key], places.shape
-        sensors = Readings(
-            places.reshape(trials, -1, dimension), True, time=time, agent=np.arange(agents).repeat(moves)
-        )
-        if likelihood.compiled:
-            hit = np.exp(likelihood.each(sources, sensors))
-        else:
-            hit = likelihood.model.probability(sources[:, None], sensors[:, :, None])
-        return np.require(hit, np.float64, ["C", "W"]).reshape(trials, agents, moves, -1)
