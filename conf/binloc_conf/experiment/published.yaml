@@ -1,18 +1,27 @@
-purpose: The published leaderboard, which sets the paper's methods beside tuned ones and those that go beyond it.
+purpose: The published suite, which has every simulated scenario at 1,000 trials.
 overrides:
-  - scenario=paper
   - trials=1000
   # Nothing is tuned on this seed.
   - seed=100
+# The design is that of the experiment suite, with fewer pairs where a trial costs more.
 jobs:
-  # The strongest pairs, with and without methods of ours, at any speed and at a real drone's.
-  - scenario=paper,drone estimator=adaptive_bayes planner=information_search,infotaxis,d_optimal
-  - scenario=paper,drone estimator=fisher_scoring_tuned planner=information_search,d_optimal
-  - scenario=paper,drone estimator=particle_filter_tuned planner=infotaxis
+  # The paper's pairs.
+  - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold,several_sources,no_centre estimator=grid_bayes planner=d_optimal,static
+  - scenario=paper,drone estimator=grid_bayes,importance_sampling,sir planner=d_optimal,static,map_seeking
   - scenario=paper,drone estimator=grid_bayes estimator.cells=50 planner=d_optimal
-  # Other estimators with our planner, and other planners with our estimator.
-  - estimator=sir_tuned,grid_bayes_tuned planner=information_search
-  - estimator=grid_bayes estimator.cells=50 planner=information_search
-  - estimator=adaptive_bayes planner=bayesian_d_optimal,map_seeking,static,lawnmower,random_walk
-  # The paper's methods as published.
-  - estimator=grid_bayes,importance_sampling,sir,fisher_scoring planner=d_optimal,static,map_seeking
+  - scenario=no_centre estimator=grid_bayes planner=d_optimal fusion=none,covariance_intersection,consensus
+  # Tasks that have methods of their own.
+  - scenario=windy_search,windy_search_sparse estimator=grid_bayes planner=infotaxis,space_aware_infotaxis,lookahead
+  - scenario=several_sources estimator=multi_source,explain_away planner=information_search
+  # Our pair, and the strongest with no method of ours. Both were chosen on drone, on seeds below 100.
+  - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold,no_centre estimator=adaptive_bayes_tuned planner=information_search_tuned
+  - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold,no_centre estimator=particle_filter_tuned planner=infotaxis_tuned
+  # The pair between those two, which tells the estimator's part in a gap from the planner's.
+  - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold estimator=particle_filter_tuned planner=information_search_tuned
+  # Every estimator with one planner, and every planner with one estimator.
+  - scenario=drone estimator=adaptive_bayes_tuned planner=infotaxis_tuned,bayesian_d_optimal_tuned,d_optimal_tuned,map_seeking_tuned,lawnmower_tuned,random_walk_tuned,static
+  - scenario=sensor_field,drone estimator=fisher_scoring_tuned,grid_bayes_tuned,sir_tuned,metropolis_hastings_tuned,marginal_bayes_tuned,importance_sampling_tuned,model_free_tuned,weighted_centroid,strongest_detection,prior_mean planner=information_search_tuned
+  # On the paper's own scenario, the pairs that come nearest to the bound.
+  - scenario=paper estimator=fisher_scoring,fisher_scoring_tuned,adaptive_bayes planner=d_optimal
+  - scenario=paper estimator=adaptive_bayes planner=information_search
+  - scenario=paper estimator=fisher_scoring_tuned,grid_bayes_tuned,sir_tuned planner=information_search_tuned
