@@ -12,6 +12,8 @@ from binloc._play.clock import Clock
 from binloc._play.loop import build_setup, closed_loop
 
 SEED = 100
+# On a shared machine the same job varies by half from one minute to the next, so the fastest counts.
+REPEATS = 3
 Outcome = TypeVar("Outcome")
 
 

@@ -14,12 +14,14 @@ _FORMAT = 1
 _SECTIONS = {
     "update": "the weight update beside plain NumPy",
     "loop": "the closed loop beside plain NumPy",
+    "plugins": "estimators in plain NumPy, as plugins",
+    "commands": "the fixed cost of run and leaderboard, beside the import of their libraries",
     "workers": "two workers against one",
     "peers": "sir beside Stone Soup and particles",
     "growth": "time and memory at ten times the cells, agents, readings and trials (minutes)",
     "memory": "peak memory at 100,000 trials (minutes)",
 }
-_QUICK = ("update", "loop", "workers", "peers")
+_QUICK = ("update", "loop", "plugins", "workers", "peers")
 
 
 def main(argv: list[str]) -> int:
@@ -31,7 +33,7 @@ def main(argv: list[str]) -> int:
 
     from threadpoolctl import threadpool_limits
 
-    from binloc._apps.benchmark import growth, loop, peers, update
+    from binloc._apps.benchmark import commands, growth, loop, peers, plugins, update
     from binloc._apps.benchmark.measurements import Settings
     from binloc._apps.tracking.provenance import cpu_name
 
@@ -43,7 +45,8 @@ def main(argv: list[str]) -> int:
     if settings.peers and not settings.peers.exists():
         raise BinlocError(f"{folder} is not a virtual environment. Build one there with --install-peers.")
     measures = {"update": update.measure, "loop": loop.measure_one_core, "workers": loop.measure_workers}
-    measures |= {"peers": peers.measure, "growth": growth.measure, "memory": loop.measure_memory}
+    measures |= {"peers": peers.measure, "growth": growth.measure, "memory": commands.measure_memory}
+    measures |= {"plugins": plugins.measure, "commands": commands.measure_start}
 
     as_table, sections = arguments.format == "table", {}
     if as_table:
@@ -58,12 +61,12 @@ def main(argv: list[str]) -> int:
         header = {"format": _FORMAT, "binloc": __version__, "cpu": cpu_name(), "cores": os.cpu_count()}
         print(json.dumps(header | {"sections": {name: asdict(part) for name, part in sections.items()}}, indent=2))
     if not arguments.sections:
-        print("\nFor the slower sections too, growth and memory: binloc benchmark all", file=sys.stderr)
+        print("\nFor the slower sections too, commands, growth and memory: binloc benchmark all", file=sys.stderr)
     return 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    listed = [f"  {name:<9}{summary}" for name, summary in (_SECTIONS | {"all": "all of these"}).items()]
+    listed = [f"  {name:<10}{summary}" for name, summary in (_SECTIONS | {"all": "all of these"}).items()]
     parser = argparse.ArgumentParser(
         prog="binloc benchmark",
         description="Time binloc beside plain NumPy and other libraries. Use an idle machine.",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import binloc
-from binloc._apps.benchmark import growth, loop, peers, plain_numpy, update
+from binloc._apps.benchmark import commands, growth, loop, peers, plain_numpy, plugins, update
 from binloc._apps.benchmark.measurements import SEED, Section, Settings
 from binloc._apps.cli import main
 from binloc._play.streams import Streams
@@ -30,6 +30,17 @@ def test_the_numpy_loop_ends_each_trial_where_binloc_does(cells):
 def test_the_three_weight_updates_give_one_posterior():
     rows = update.measure(Settings(scale=0.05)).rows
     assert [row["total_variation"] < 1e-4 for row in rows] == [True] * 3
+
+
+def test_the_timed_plugin_computes_what_the_numpy_loop_does():
+    assert plugins.measure(Settings(scale=0.05)).rows[1]["median_gap_m"] < 1e-4
+
+
+@pytest.mark.slow
+def test_commands_are_timed_beside_the_import_and_never_touch_the_users_store(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/mine.db")
+    imports, *others = commands.measure_start(Settings(scale=0.1)).rows
+    assert ("import mlflow" in imports["command"], len(others), list(tmp_path.iterdir())) == (True, 4, [])
 
 
 def test_two_workers_give_the_errors_of_one():
