@@ -30,10 +30,10 @@ def in_workers(
 ) -> list[Any]:
     """What `task` gives for each part, in any order. `report` is called with the progress so far."""
     waiting, outcomes = list(reversed(parts)), []
-    started: list[_Worker] = []
+    started: list[Worker] = []
     try:
         for _ in range(min(workers, len(parts))):
-            started.append(_Worker(task, who))
+            started.append(Worker(task, who))
             started[-1].pipe.send(waiting.pop())
         busy = {worker.pipe: worker for worker in started}
         while busy:
@@ -106,7 +106,7 @@ def _work(packed: Task | bytes, who: str, pipe: Connection, progress: Any, compi
         pipe.send(error if isinstance(error, BinlocError) else BinlocError(f"{who} raised {error!r}."))
 
 
-class _Worker:
+class Worker:
     def __init__(self, task: Task, who: str) -> None:
         context: Any = multiprocessing.get_context(_START_METHOD)
         self.pipe, far_end = context.Pipe()

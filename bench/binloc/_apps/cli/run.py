@@ -13,6 +13,7 @@ from binloc._apps.sweep.execution import Outcome
 from binloc._apps.sweep.groups import GROUPS, ROOT, choices
 from binloc._apps.sweep.rehearsal import rehearsing_imports
 from binloc._apps.sweep.request import Request
+from binloc._apps.sweep.storekeeper import Call, storekeeper
 from binloc._apps.sweep.sweep import plan, run_one, run_sweep
 from binloc._apps.sweep.tuner import tune
 from binloc._apps.terminal import note, printable
@@ -56,9 +57,11 @@ def main(argv: Sequence[str]) -> int:
         raise BinlocError("--resolve and --package change what --cfg prints. Add --cfg job.")
     if arguments.experimental_rerun:
         raise BinlocError("To run a job again, use binloc reproduce, or --config-dir JOB/.hydra --config-name config.")
-    with rehearsing_imports(arguments.overrides):
+    # A guess, since the config is not composed yet. A wrong one costs only time.
+    is_one_job = not any(word.startswith(("-", "experiment=", "debug=", "trial=")) for word in argv)
+    with storekeeper(is_one_job) as keeper, rehearsing_imports(arguments.overrides):
         try:
-            return _answer(arguments, parser)
+            return _answer(arguments, parser, keeper)
         except BinlocError as error:
             if "debug=true" in arguments.overrides and error.__cause__:
                 traceback.print_exception(error.__cause__)
@@ -102,7 +105,7 @@ def _request(arguments: argparse.Namespace, overrides: Sequence[str]) -> Request
     return Request(overrides, arguments.config_name.removesuffix(".yaml"), arguments.config_dir, mode)
 
 
-def _answer(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
+def _answer(arguments: argparse.Namespace, parser: argparse.ArgumentParser, keeper: Call) -> int:
     for problem in registry().problems:
         note(f"warning: {problem}")
     request = _request(arguments, [] if arguments.help else arguments.overrides)
@@ -114,7 +117,7 @@ def _answer(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> i
     elif arguments.info or arguments.hydra_help:
         request.ask_hydra(arguments, parser)
     else:
-        return _run(request)
+        return _run(request, keeper)
     return 0
 
 
@@ -129,7 +132,7 @@ def _complete(arguments: argparse.Namespace, parser: argparse.ArgumentParser) ->
     return 0
 
 
-def _run(request: Request) -> int:
+def _run(request: Request, keeper: Call) -> int:
     is_sweep = request.is_sweep
     if request.is_tuning:
         print(printable(tune(request)))
@@ -137,7 +140,7 @@ def _run(request: Request) -> int:
     jobs = plan(request)
     if is_sweep or jobs[0].shard_count > 1:
         return _report_sweep(run_sweep(request, jobs))
-    outcome = run_one(request, jobs[0])
+    outcome = run_one(request, jobs[0], keeper)
     for text in outcome.warnings:
         note(f"warning: {text}")
     if outcome.replay:

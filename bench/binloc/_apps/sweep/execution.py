@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from operator import call
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from binloc._apps.sweep.composer import resolved
 from binloc._apps.sweep.jobs import Job, build_job
 from binloc._apps.sweep.overrides import key_of
+from binloc._apps.sweep.storekeeper import Call
 from binloc._apps.tracking import pending
 from binloc._apps.tracking.location import Location, StoreError
 from binloc._apps.tracking.record import Record
@@ -78,6 +80,9 @@ class Destination:
         _stores[store.location, store.experiment_name] = store
         return cls(store.location, store.experiment_name, pending.PENDING.absolute(), source_tags(command))
 
+    def require_room(self) -> None:
+        self.store.require_room()
+
     @property
     def store(self) -> Store:
         """Opened once in each process, which a launcher may use for many jobs."""
@@ -88,7 +93,7 @@ class Destination:
     @contextmanager
     def under_parent(self, name: str, tags: dict[str, str], faults: Callable[[], bool]) -> Iterator["Destination"]:
         """A destination whose runs are the children of a new one, which stands for the sweep."""
-        self.store.require_room()
+        self.require_room()
         parent, status = self.store.begin_sweep(name, self.tags | tags), "FAILED"
         try:
             yield replace(self, tags=self.tags | {PARENT: parent})
@@ -145,14 +150,20 @@ def job_in_worker(config: DictConfig, tuning: bool = False) -> Job:
     return job.shard(values["shard"]) if "shard" in values else job
 
 
-def execute(job: Job, destination: Destination | None, progress: Callable[[float], None] | None = None) -> Outcome:
+def load_harness() -> None:
+    """Once here, and not again in the process that is forked for each job."""
+    import_module("scipy.optimize")
+    import_module("binloc._results.scores")
+    import_module("binloc._core.compiling.compiler").load_own_kernels()
+
+
+def execute(
+    job: Job, destination: Destination | None, progress: Callable[[float], None] | None = None, keeper: Call = call
+) -> Outcome:
     """With no destination, nothing is stored. Under `debug`, a plugin's exception goes up as it is."""
     record, started = job.record, time.time()
     if job.setup:
-        # Loaded once here, and not again by the process that is forked for each job.
-        import_module("scipy.optimize")
-        import_module("binloc._results.scores")
-        import_module("binloc._core.compiling.compiler").load_own_kernels()
+        load_harness()
         try:
             result = run_setup(job.setup, job.trials, job.options, progress)
         except NotApplicable as reason:
@@ -166,8 +177,8 @@ def execute(job: Job, destination: Destination | None, progress: Callable[[float
             record = replace(record, kind="failed", reason=cause)
         else:
             record = record.ended_now(started)
-            return destination.save(result, record) if destination else Outcome.of_result(record.name, result)
-    return destination.save_refusal(record.ended_now(started)) if destination else _refusal(record)
+            return keeper(destination.save, result, record) if destination else Outcome.of_result(record.name, result)
+    return keeper(destination.save_refusal, record.ended_now(started)) if destination else _refusal(record)
 
 
 def _refusal(record: Record, run_id: str = "") -> Outcome:

@@ -5,18 +5,20 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from operator import call
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from binloc._apps.sweep import shards
-from binloc._apps.sweep.execution import Destination, Outcome, execute, job_in_worker
+from binloc._apps.sweep.execution import Destination, Outcome, execute, job_in_worker, load_harness
 from binloc._apps.sweep.jobs import Job, Scenarios, build_job, failed_job, recipe_of, setup_of
 from binloc._apps.sweep.launchers import batches, launcher_name, multirun, reply_of, run_alone
 from binloc._apps.sweep.overrides import key_of, quoted
 from binloc._apps.sweep.progress import Progress, announce
 from binloc._apps.sweep.request import Request
+from binloc._apps.sweep.storekeeper import Call
 from binloc._apps.terminal import note
 from binloc._apps.tracking.location import StoreError
 from binloc._apps.tracking.store import Store
@@ -46,15 +48,15 @@ def plan(request: Request) -> list[Job]:
     return list(jobs.values())
 
 
-def run_one(request: Request, job: Job) -> Outcome:
+def run_one(request: Request, job: Job, keeper: Call) -> Outcome:
     if job.setup is None:
         raise BinlocError(f"Cannot run {job.record.name}: {job.record.reason}")
-    destination = destination_of(request, job)
-    if destination:
-        destination.store.require_room()
+    load_harness()
+    if destination := destination_of(request, job, keeper):
+        keeper(destination.require_room)
     with _scratch(request, job), Progress(not job.options.debug) as progress:
         config, advance = request.job_config(job.choices), progress.next_job(job.record.name)
-        reply = run_alone(config, request.composer, lambda _: execute(job, destination, advance))
+        reply = run_alone(config, request.composer, lambda _: execute(job, destination, advance, keeper))
     if isinstance(reply, Exception):
         raise reply
     return _with_replay(reply, job, request)
@@ -105,9 +107,9 @@ def setup_from_overrides(overrides: Sequence[str]) -> Setup:
     return setup_of(recipe_of(request.values(jobs[0])), {})
 
 
-def destination_of(request: Request, job: Job) -> Destination | None:
+def destination_of(request: Request, job: Job, keeper: Call = call) -> Destination | None:
     command = shlex.join(["binloc", "run", *["-m"] * request.is_sweep, *request.flags, *request.overrides])
-    return Destination.opened(job.options.experiment_name, command) if job.options.stores else None
+    return keeper(Destination.opened, job.options.experiment_name, command) if job.options.stores else None
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from binloc._apps.tracking.location import Location, StoreError, configure_mlflow, sqlite_uri, without_passwords
+from binloc._apps.tracking.location import Location, NoRuns, StoreError, configure_mlflow, sqlite_uri, without_passwords
 from binloc._core.contracts import BinlocError
 
 EXPERIMENT = "binloc"
@@ -57,6 +57,13 @@ def paged(location: Location, search: Callable[..., Any], *arguments: Any, **key
             return
 
 
+def load_mlflow() -> None:
+    """Import what opening a local store will need, which takes seconds."""
+    configure_mlflow()
+    with collector_paused():
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+
+
 def connect(location: Location, create: bool = False) -> Any:
     database = location.database
     if database and not create and not database.exists():
@@ -84,7 +91,7 @@ def open_experiment(client: Any, location: Location, name: str, create: bool) ->
         experiment = client.get_experiment_by_name(name) or (create and _create_experiment(client, location, name))
     if not experiment:
         if others := [found.name for found in experiments_with_runs(client, location)]:
-            raise BinlocError(
+            raise NoRuns(
                 f"There are no runs in the experiment {name} of {location}. "
                 f"Set MLFLOW_EXPERIMENT_NAME to one of: {', '.join(others)}."
             )
@@ -116,8 +123,8 @@ def experiments_with_runs(client: Any, location: Location) -> list[Any]:
         ]
 
 
-def _nothing_in(location: Location) -> BinlocError:
-    return BinlocError(f"There are no runs in {location} yet. Run something first, such as: binloc run")
+def _nothing_in(location: Location) -> NoRuns:
+    return NoRuns(f"There are no runs in {location} yet. Run something first, such as: binloc run")
 
 
 def _lacks_tables(database: Path) -> bool:

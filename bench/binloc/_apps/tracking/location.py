@@ -35,6 +35,10 @@ class StoreError(BinlocError):
     """The store cannot be reached, read or written."""
 
 
+class NoRuns(BinlocError):
+    """There is no store yet, or no run in the chosen experiment."""
+
+
 @dataclass(frozen=True)
 class Location:
     uri: str

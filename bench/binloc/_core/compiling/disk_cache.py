@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from binloc._core.compiling import notices
 from binloc._core.digests import digest, files_digest
 
 
@@ -24,7 +25,9 @@ class _Cache(FunctionCache):
     def load_overload(self, *arguments: Any) -> Any:
         """The key is made at first use, when the kernel's module has been run to its end."""
         self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, _stamp(self._module))
-        return super().load_overload(*arguments)
+        if (kept := super().load_overload(*arguments)) is None:
+            notices.compilation_begins()
+        return kept
 
     def save_overload(self, *arguments: Any) -> None:
         try:
