@@ -1,9 +1,24 @@
-"""The filters that `binloc leaderboard` and `binloc report` share."""
+"""The flags by which several commands choose runs."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections import defaultdict
 
+from binloc._apps.published.runs import PublishedRuns
+from binloc._apps.tracking.store import Store
+from binloc._results.boards.stored import Runs
+
 _NAMED = ("scenario", "estimator", "planner", "fusion", "label", "experiment", "trials", "seed")
+
+
+def add_source(parser: ArgumentParser) -> None:
+    parser.add_argument("--published", action="store_true", help="the published runs, and any of yours that match them")
+
+
+def chosen_runs(arguments: Namespace) -> Runs:
+    if arguments.published:
+        counts = [int(text) for text in arguments.trials if text.isdecimal()]
+        return PublishedRuns.beside_store(arguments.experiment_name, counts)
+    return Store.open(create=False, experiment_name=arguments.experiment_name)
 
 
 def add_filters(parser: ArgumentParser) -> None:

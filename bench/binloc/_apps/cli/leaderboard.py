@@ -6,13 +6,13 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from binloc._apps.cli._filters import add_filters, wanted_values, whole_number
-from binloc._apps.tracking.store import Store
+from binloc._apps.cli._filters import add_filters, add_source, chosen_runs, wanted_values, whole_number
 from binloc._core.contracts import BinlocError
 from binloc._results.boards import layouts, matrix, notes, records, tables
 from binloc._results.boards.across import compare_across
 from binloc._results.boards.boards import Board, build_boards
 from binloc._results.boards.selection import Selection
+from binloc._results.boards.stored import Runs
 
 _PIPED_WIDTH, _NARROWEST = 120, 60
 _FOR_PROGRAMS = {"csv": records.as_csv, "json": records.as_json}
@@ -20,7 +20,7 @@ _FOR_PROGRAMS = {"csv": records.as_csv, "json": records.as_json}
 
 def main(argv: Sequence[str]) -> int:
     arguments = _parse(argv)
-    store = Store.open(create=False, experiment_name=arguments.experiment_name)
+    store = chosen_runs(arguments)
     boards = build_boards(store, Selection(wanted_values(arguments)))
     for_programs = arguments.format in _FOR_PROGRAMS
     encoding = sys.stdout.encoding or "utf-8"
@@ -40,6 +40,7 @@ def _parse(argv: Sequence[str]) -> Namespace:
     add("--per-trial", action="store_true", help="a line for each trial of each row, as csv (default) or json")
     add("--columns", metavar="A,B", help="only these, named as in the csv; 'interval' gives the limits")
     add("--top", type=partial(whole_number, least=1), metavar="N", help="the best N rows of each board")
+    add_source(parser)
     add_filters(parser)
     arguments = parser.parse_args(argv)
     arguments.format = arguments.format or ("csv" if arguments.per_trial else "table")
@@ -51,7 +52,7 @@ def _parse(argv: Sequence[str]) -> Namespace:
     return arguments
 
 
-def _for_programs(store: Store, boards: Sequence[Board], arguments: Namespace) -> Iterator[str]:
+def _for_programs(store: Runs, boards: Sequence[Board], arguments: Namespace) -> Iterator[str]:
     rows: Iterable[records.Record]
     if arguments.per_trial:
         keys = records.keys_of(records.trial_records(store, boards, arguments.top, most=1))

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from binloc._apps.cli._filters import add_filters, wanted_values, whole_number
+from binloc._apps.cli._filters import add_filters, add_source, chosen_runs, wanted_values, whole_number
 from binloc._apps.tracking.store import Store
 from binloc._core.contracts import BinlocError
-from binloc._core.files.atomic import atomic_write
 from binloc._results.boards.boards import build_boards
+from binloc._results.boards.labels import file_name
 from binloc._results.boards.selection import Selection
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
 
 def main(argv: Sequence[str]) -> int:
     arguments = _parse(argv)
-    store = Store.open(create=False, experiment_name=arguments.experiment_name)
+    store = chosen_runs(arguments)
     runs = store.runs()
     boards = build_boards(store, Selection(wanted_values(arguments)), runs)
     most = max(board.trials for board in boards)
@@ -33,21 +33,16 @@ def main(argv: Sequence[str]) -> int:
 
     from binloc._apps.report.against import against
     from binloc._apps.report.figures import export_against
-    from binloc._apps.report.page import render_page
-    from binloc._apps.report.sections import file_name, gather
+    from binloc._apps.report.page import write_page
     from binloc._apps.report.styles import styles
 
     key, output = arguments.against, arguments.output
-    # The products are small, and on a busy machine BLAS threads spend longer waiting for each other than working.
     with threadpool_limits(1):
         plot = against(store, boards, styles(runs, key), key, arguments.metric) if key else None
         if plot and output.suffix.lower() in _FIGURE_SUFFIXES:
             print(*export_against(plot, [output]))
             return 0
-        with atomic_write(output) as file:
-            gathered = gather(store, boards, styles(runs), arguments.trial, arguments.replays)
-            sections = list(tqdm(gathered, "Replaying", len(boards), unit="board", leave=False, disable=None))
-            file.write(render_page(sections, plot).encode())
+    sections = write_page(output, store, boards, arguments.replays, arguments.trial, plot)
     print(output)
     if plot:
         folder, name = arguments.figures or output.parent, f"{file_name(plot.metric)}-against-{file_name(key)}"
@@ -57,7 +52,7 @@ def main(argv: Sequence[str]) -> int:
             if isinstance(replay, str):
                 print(f"No replay of {row.label} on {section.board.label}. {replay}", file=sys.stderr)
     if arguments.figures:
-        _export(sections, arguments.figures, None if arguments.no_attach else store)
+        _export(sections, arguments.figures, store if isinstance(store, Store) and not arguments.no_attach else None)
     return 0
 
 
@@ -71,6 +66,7 @@ def _parse(argv: Sequence[str]) -> Namespace:
     add("--replays", type=whole_number, default=60, metavar="N", help="most runs to replay, best first (default: 60)")
     add("--figures", type=Path, metavar="DIR", help="also write PDF and PNG figures, and attach them to their runs")
     add("--no-attach", action="store_true", help="with --figures: leave the store as it is")
+    add_source(parser)
     add_filters(parser)
     arguments = parser.parse_args(argv)
     suffix = arguments.output.suffix.lower()

@@ -8,24 +8,46 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from binloc._apps.figures.playback import BINS, Playback, views
 from binloc._apps.report.against import Against
 from binloc._apps.report.charts import charts_of
 from binloc._apps.report.figures import against_svg, chart_svg
-from binloc._apps.report.sections import Section
+from binloc._apps.report.sections import Section, gather
+from binloc._apps.report.styles import styles
 from binloc._core.contracts import Array
+from binloc._core.files.atomic import atomic_write
 from binloc._core.version import __version__
 from binloc._results.boards.across import compare_across
 from binloc._results.boards.boards import Board
 from binloc._results.boards.matrix import across_matrix, board_matrix
+from binloc._results.boards.stored import Runs
 from binloc._results.boards.tables import Table, across_table, board_table
 
 _SHADE_LEVELS = 31
+
+
+def write_page(
+    output: Path,
+    store: Runs,
+    boards: Sequence[Board],
+    replays: int,
+    trial: int | None = None,
+    against: Against | None = None,
+) -> list[Section]:
+    # The products are small, and on a busy machine BLAS threads spend longer waiting for each other than working.
+    with threadpool_limits(1), atomic_write(output) as file:
+        gathered = gather(store, boards, styles(store.runs()), trial, replays)
+        sections = list(tqdm(gathered, "Replaying", len(boards), unit="board", leave=False, disable=None))
+        file.write(render_page(sections, against).encode())
+    return sections
 
 
 def render_page(sections: Sequence[Section], against: Against | None = None) -> str:

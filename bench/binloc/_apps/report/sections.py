@@ -1,6 +1,5 @@
 """Gathers what the report shows of each board, within limits that keep the page small."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +9,11 @@ import numpy as np
 from binloc._apps.figures.playback import Playback
 from binloc._apps.report.replay import play
 from binloc._apps.report.styles import Style
-from binloc._apps.tracking.store import Store
 from binloc._core.contracts import Array, BinlocError
 from binloc._results.boards.boards import Board, Row
-from binloc._results.boards.labels import without_folders
-from binloc._results.boards.statistics import intervals
-from binloc._results.result import Result
+from binloc._results.boards.labels import file_name, without_folders
+from binloc._results.boards.statistics import ENOUGH_TRIALS
+from binloc._results.boards.stored import Runs
 
 MAX_DRAWN_BOARDS, MAX_SERIES = 30, 12
 
@@ -34,18 +32,6 @@ class Series:
     scores: Array
     lost_limit: float
 
-    @classmethod
-    def of_result(cls, row: Row, result: Result) -> "Series":
-        curves, trials = result.curves, result.trials
-        return cls(
-            row,
-            result.readings,
-            rms_error=np.vstack([curves["rms_error"], intervals(trials["error_curve"], 2, result.cases)]),
-            entropy=np.vstack([curves["entropy"], intervals(trials["entropy_curve"], 1, result.cases)]),
-            scores=np.sort(row.run.ranking.scores(result)),
-            lost_limit=result.lost_limit,
-        )
-
 
 @dataclass(eq=False)
 class Section:
@@ -60,11 +46,11 @@ class Section:
 
 
 def gather(
-    store: Store, boards: Sequence[Board], styles: Mapping[str, Style], trial: int | None, replays: int
+    store: Runs, boards: Sequence[Board], styles: Mapping[str, Style], trial: int | None, replays: int
 ) -> Iterator[Section]:
     """The boards with most rows are drawn, and the replays go to their rows in order of rank."""
     drawn = sorted(boards, key=lambda board: -len(board.rows))[:MAX_DRAWN_BOARDS]
-    in_turn = [board.rows[place] for place in range(MAX_SERIES) for board in drawn if place < len(board.rows)]
+    in_turn = [rows[place] for place in range(MAX_SERIES) for rows in map(_foremost, drawn) if place < len(rows)]
     played = set(in_turn[:replays])
     for board, slug in zip(boards, _slugs(boards), strict=True):
         section = Section(board, slug, {row: styles[row.run.run_id] for row in board.rows})
@@ -75,27 +61,36 @@ def gather(
         yield section
 
 
-def _fill(section: Section, store: Store, played: set[Row], trial: int | None) -> None:
-    for row in section.board.rows[:MAX_SERIES]:
+def _foremost(board: Board) -> list[Row]:
+    """The user's own rows go before any that are published."""
+    return sorted(board.rows, key=lambda row: row.run.published)[:MAX_SERIES]
+
+
+def _fill(section: Section, store: Runs, played: set[Row], trial: int | None) -> None:
+    board = section.board
+    for row in sorted(_foremost(board), key=board.rows.index):
         try:
             if not row.has_value:
                 raise BinlocError(str(row.problem))
-            result, config = store.result(row.run), store.record(row.run).config
+            result, curves, config = store.result(row.run), store.curves(row.run), store.config(row.run)
         except BinlocError as error:
             section.notes.append(f"{row.label} is not drawn: {without_folders(str(error))}")
             continue
-        section.series.append(Series.of_result(row, result))
+        scores = np.sort(row.run.ranking.scores(result))
+        section.series.append(Series(row, result.readings, **curves, scores=scores, lost_limit=result.lost_limit))
         if row in played:
             try:
                 section.replays[row] = play(result, config, trial)
             except BinlocError as error:
                 section.replays[row] = str(error)
-    if (count := len(section.board.rows)) > MAX_SERIES:
-        section.notes.append(f"The best {MAX_SERIES} of {count:,} have curves. Choose others with a filter.")
-
-
-def file_name(text: str) -> str:
-    return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:80].strip("-")
+    if (count := len(board.rows)) > MAX_SERIES:
+        mixed = len({row.run.published for row in board.rows}) > 1
+        chosen = (
+            f"Your rows and the best others, {MAX_SERIES} in all," if mixed else f"The best {MAX_SERIES} of {count:,}"
+        )
+        section.notes.append(f"{chosen} have curves. Choose others with a filter.")
+    if board.trials < ENOUGH_TRIALS and any(row.run.published for row in board.rows):
+        section.notes.append(f"A published run's curves are over all its trials, and not just these {board.trials}.")
 
 
 def _slugs(boards: Sequence[Board]) -> list[str]:

@@ -12,6 +12,7 @@ from binloc._apps.tracking.provenance import Provenance, cpu_name
 from binloc._core.contracts import BinlocError, option_specs
 from binloc._core.digests import digest
 from binloc._core.registry.registry import preset, registry
+from binloc._results.boards.stored import StoredRun
 from binloc._results.result import Ranking, Result
 
 RECORD_FORMAT = 2
@@ -62,6 +63,11 @@ class Record:
 
     def ended_now(self, start_time: float) -> "Record":
         return replace(self, start_time=start_time, end_time=time.time())
+
+    def stored(self, run_id: str) -> StoredRun:
+        shared = ("name", "settings", "labels", "trials", "metrics", "versions", "start_time", "experiment")
+        known = {name: getattr(self, name) for name in shared}
+        return StoredRun(run_id=run_id, ranking=Ranking(*self.ranking), fingerprint=self.fingerprint, **known)
 
     def to_json(self, *, without: tuple[str, ...] = ()) -> str:
         kept = {name: value for name, value in vars(self).items() if name not in without}

@@ -26,6 +26,7 @@ from binloc._apps.tracking.location import Location, StoreError, repoint_artifac
 from binloc._apps.tracking.record import RECORD_FORMAT, Kind, Record, metric_points
 from binloc._apps.tracking.tags import TAG_LENGTH
 from binloc._core.contracts import Array, BinlocError
+from binloc._results.boards.estimates import banded_curves
 from binloc._results.boards.stored import Skipped, StoredRun
 from binloc._results.result import Ranking, Result
 
@@ -122,6 +123,12 @@ class Store:
         with self._artifact(run.run_id, RESULT_FILE) as path:
             return Result.load(path)
 
+    def curves(self, run: StoredRun) -> dict[str, Array]:
+        return banded_curves(self.result(run))
+
+    def config(self, run: StoredRun) -> dict[str, Any]:
+        return self.record(run).config
+
     def has_result(self, run: StoredRun) -> bool:
         if self._artifacts is not None:
             return (self._artifacts / run.run_id / "artifacts" / RESULT_FILE).is_file()
@@ -208,20 +215,7 @@ class Store:
             return Record.from_json(path.read_text(), f"run {run_id}")
 
     def _stored(self, run: Any) -> StoredRun:
-        record = self._summary(run)
-        return StoredRun(
-            run_id=run.info.run_id,
-            name=record.name,
-            settings=record.settings,
-            labels=record.labels,
-            trials=record.trials,
-            ranking=Ranking(*record.ranking),
-            metrics=record.metrics,
-            versions=record.versions,
-            start_time=record.start_time,
-            experiment=record.experiment,
-            fingerprint=record.fingerprint,
-        )
+        return self._summary(run).stored(run.info.run_id)
 
     @contextmanager
     def _artifact(self, run_id: str, name: str) -> Iterator[Path]:

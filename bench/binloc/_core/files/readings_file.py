@@ -54,9 +54,8 @@ class Log:
         return replace(self, detected=self.signal >= threshold, threshold=threshold, is_cut=True)
 
 
-def read_log(path: Path, spelling: Spelling, *, usual_threshold: float | None = None) -> Log:
-    """`usual_threshold` applies if the file has a signal and `spelling` no threshold."""
-    return _log_of(_table(path, spelling), spelling, usual_threshold)
+def read_log(path: Path, spelling: Spelling) -> Log:
+    return _log_of(_table(path, spelling), spelling, None)
 
 
 def read_case(path: Path, spelling: Spelling, name: str | None, *, usual_threshold: float | None = None) -> Log:

@@ -30,6 +30,7 @@ class Row(Entry):
     """The newest run of one configuration. Statistics stay NaN or None where its trials cannot be used.
 
     earlier: older runs of the same configuration.
+    scores: each trial's value of the metric that ranks.
     resampled: the metric that ranks, under each of the bootstrap's sets of weights.
     p_value: of the paired test against the leader, corrected.
     tied: whether it is level with the leader, as the leader itself is. None where the trials do not say.
@@ -40,6 +41,7 @@ class Row(Entry):
     earlier: Sequence[StoredRun]
     rank: int = 1
     interval: tuple[float, float] = (math.nan, math.nan)
+    scores: Array | None = None
     resampled: Array | None = None
     effective_trials: float = math.nan
     p_value: float = math.nan
@@ -168,7 +170,8 @@ class Board:
 def build_boards(store: Runs, selection: Selection, runs: Sequence[StoredRun] | None = None) -> list[Board]:
     """`runs` are all those of the store, if the caller has listed them already."""
     runs = store.runs() if runs is None else runs
-    boards, changes = grouped(selection.runs(runs)), variants(run.settings["scenario"] for run in runs)
+    published = {run.settings["scenario"]["name"] for run in runs if run.published}
+    boards, changes = grouped(selection.runs(runs)), variants((run.settings["scenario"] for run in runs), published)
     skipped = defaultdict(list)
     for pair in selection.skipped(store.not_applicable()):
         skipped[identity(portable(pair.scenario))].append(pair)
@@ -176,9 +179,9 @@ def build_boards(store: Runs, selection: Selection, runs: Sequence[StoredRun] | 
         for board in boards:
             key = identity(board.scenario)
             board.variant, board.skipped = changes[key], _still_skipped(skipped[key], board)
-            scores = _usable_scores(board, store)
-            _add_intervals(board, scores)
-            _test_against_leader(board, scores)
+            _read_scores(board, store)
+            _add_intervals(board)
+            _test_against_leader(board)
             _describe_world(board, store)
     return sorted(boards, key=lambda board: (board.name, board.label, -board.trials, board.seed))
 
@@ -201,24 +204,22 @@ def _ranked(repeats: Sequence[Sequence[StoredRun]]) -> Board:
     return Board(rows)
 
 
-def _usable_scores(board: Board, store: Runs) -> dict[Row, Array]:
-    scores = {}
+def _read_scores(board: Board, store: Runs) -> None:
     for row in board.rows:
         if not row.has_value:
             row.tied, row.outcome = False, "loss"
             row.problem = f"Its {board.ranking.words} is not finite, or has overflowed. Run it again."
             continue
         try:
-            scores[row] = store.scores(row.run)
+            row.scores = store.scores(row.run)
             if not store.has_result(row.run):
                 row.problem = "Its result.npz is missing. Copy the whole results folder, or run again with rerun=true."
         except BinlocError as error:
             row.problem = f"Its trials cannot be read. {error}"
-    return scores
 
 
-def _add_intervals(board: Board, scores: dict[Row, Array]) -> None:
-    if not scores:
+def _add_intervals(board: Board) -> None:
+    if not (scores := {row: row.scores for row in board.rows if row.scores is not None}):
         return
     _, power, cases = board.ranking
     table = np.stack(list(scores.values()), axis=1)
@@ -228,22 +229,35 @@ def _add_intervals(board: Board, scores: dict[Row, Array]) -> None:
         row.effective_trials = statistics.effective_trials(own, power, cases)
 
 
-def _test_against_leader(board: Board, scores: dict[Row, Array]) -> None:
-    """A row loses if the test says so. It ties only if the test could have said so and the intervals overlap."""
-    (leader, *rivals), (_, power, cases) = board.rows, board.ranking
-    leader.tied = leader.has_value
-    if leader not in scores:
-        return
-    tested = [row for row in rivals if row in scores]
-    p_values = np.array([statistics.paired_p_value(scores[row], scores[leader], power, cases) for row in tested])
-    for row, p_value in zip(tested, statistics.corrected_p_values(p_values).tolist(), strict=True):
-        row.p_value = p_value
+def duels(board: Board, subject: Row) -> dict[Row, tuple[Outcome, float]]:
+    """How a row fares against each other whose trials can be read, with the paired test's corrected p-value.
+
+    It wins or loses if the test says so. It ties only if the test could have said so and the intervals overlap.
+    """
+    (_, power, cases), own = board.ranking, subject.scores
+    if own is None:
+        return {}
+    rivals = {row: row.scores for row in board.rows if row is not subject and row.scores is not None}
+    p_values = np.array([statistics.paired_p_value(scores, own, power, cases) for scores in rivals.values()])
+
+    def outcome(rival: Row, p_value: float) -> Outcome:
         if p_value <= statistics.ALPHA:
-            row.tied, row.outcome = False, "loss"
-        elif not board.can_separate:
-            row.tied = True
-        elif row.interval[0] <= leader.interval[1]:
-            row.tied, row.outcome = True, "tie"
+            return "win" if subject.value <= rival.value else "loss"
+        overlap = rival.interval[0] <= subject.interval[1] and subject.interval[0] <= rival.interval[1]
+        return "tie" if overlap and board.can_separate else "undecided"
+
+    corrected = statistics.corrected_p_values(p_values).tolist()
+    return {row: (outcome(row, p_value), p_value) for row, p_value in zip(rivals, corrected, strict=True)}
+
+
+def _test_against_leader(board: Board) -> None:
+    leader, *rivals = board.rows
+    leader.tied = leader.has_value
+    if leader.scores is None:
+        return
+    for row, (outcome, p_value) in duels(board, leader).items():
+        row.outcome, row.p_value = "loss" if outcome == "win" else outcome, p_value
+        row.tied = False if outcome == "win" else True if outcome == "tie" or not board.can_separate else None
     outcomes = {row.outcome for row in rivals}
     leader.outcome = "win" if outcomes == {"loss"} else "tie" if "tie" in outcomes else "undecided"
 
@@ -260,7 +274,9 @@ def _describe_world(board: Board, store: Runs) -> None:
             continue
         diagnostics = tuple(f"{role}_" for role in METHOD_ROLES)
         board.own_scores = [name for name in result.powers if not name.startswith(diagnostics)]
-        if (bound := scenario_bound(board.scenario, result.readings[-1:])) is not None:
+        if published := next((own.run for own in board.rows if own.run.published), None):
+            board.bound = published.bound
+        elif (bound := scenario_bound(board.scenario, result.readings[-1:])) is not None:
             board.bound = float(bound[-1])
         return
 

@@ -1,4 +1,4 @@
-"""A 95 % interval for any metric of a run."""
+"""A 95 % interval for any metric of a run, and for its curves."""
 
 import math
 from dataclasses import replace
@@ -25,6 +25,15 @@ def metric_interval(result: Result, name: str) -> tuple[float, float]:
     known = [value for value in _resampled(result, name, int(cases)) if not math.isnan(value)]
     low, high = np.quantile(known or [math.nan], [ALPHA / 2, 1 - ALPHA / 2], method="nearest").tolist()
     return low, high
+
+
+def banded_curves(result: Result) -> dict[str, Array]:
+    """`rms_error` and `entropy`, each (3, readings): the curve, then the limits of its pointwise 95 % band."""
+    curves, trials = result.curves, result.trials
+    return {
+        "rms_error": np.vstack([curves["rms_error"], intervals(trials["error_curve"], 2, result.cases)]),
+        "entropy": np.vstack([curves["entropy"], intervals(trials["entropy_curve"], 1, result.cases)]),
+    }
 
 
 def _averaged(result: Result) -> dict[str, tuple[Array, int]]:

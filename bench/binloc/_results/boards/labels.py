@@ -78,6 +78,10 @@ def without_folders(text: str) -> str:
     return plain(_FOLDERS.sub("", " ".join(text.split())))
 
 
+def file_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:80].strip("-")
+
+
 def short(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"

@@ -50,6 +50,8 @@ def cautions(board: Board, rows: Sequence[Row]) -> list[str]:
             f"Too few trials: a loss as rare as 1 in {2 * board.trials:,} would probably not show in {board.trials}, "
             f"which would leave the {words} and its interval too low.{advice}"
         )
+    if len({row.run.published for row in rows}) > 1:
+        notes.append("The CPU times of published rows are another machine's.")
     if not board.can_separate:
         notes.append("With so few trials the paired test can tell no method from the leader, however large the gap.")
     if any(row.metric("failed_share") > 0 for row in rows):

@@ -140,7 +140,7 @@ def as_json(records: Iterable[Record], keys: Sequence[str]) -> Iterator[str]:
     """In pieces, since the trials of a whole suite do not fit in memory."""
     yield "["
     for index, record in enumerate(records):
-        text = json.dumps({key: _finite(record.get(key)) for key in keys}, indent=2, allow_nan=False)
+        text = json.dumps({key: finite(record.get(key)) for key in keys}, indent=2, allow_nan=False)
         yield ("," if index else "") + "\n" + textwrap.indent(text, "  ")
     yield "\n]\n"
 
@@ -188,18 +188,18 @@ def _flat_columns(result: Result, most: int | None) -> dict[str, list[Any]]:
     return columns
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _csv_field(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula, also one that splits at semicolons."""
     if value is None or isinstance(value, float):
-        return _finite(value)
+        return finite(value)
     if isinstance(value, int):
         return json.dumps(value) if isinstance(value, bool) else value
     parts = plain(value if isinstance(value, str) else json.dumps(value)).split(";")

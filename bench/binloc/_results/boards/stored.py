@@ -1,5 +1,6 @@
 """What boards are built from, wherever the runs are kept."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ class StoredRun:
     """`start_time` is in seconds since the epoch. `fingerprint` changes with the settings, the code or a version.
 
     `labels` holds the preset that each kind of method came from, if any, and under `run` the user's own label.
+    A `published` run brings its scenario's lower `bound`, so that showing it loads no plugin.
     """
 
     run_id: str
@@ -25,6 +27,8 @@ class StoredRun:
     experiment: str | None
     fingerprint: str
     labels: dict[str, str] = field(default_factory=dict)
+    published: bool = False
+    bound: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -48,3 +52,9 @@ class Runs(Protocol):
 
     def scores(self, run: StoredRun) -> Array:
         """Each trial's value of the metric that ranks, in the order of the trials' numbers."""
+
+    def curves(self, run: StoredRun) -> dict[str, Array]:
+        """As `banded_curves` gives them."""
+
+    def config(self, run: StoredRun) -> dict[str, Any]:
+        """The arguments that build the run's setup again."""

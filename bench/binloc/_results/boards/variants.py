@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import PurePath
 from typing import Any
 
@@ -17,14 +17,18 @@ def portable(scenario: dict[str, Any]) -> dict[str, Any]:
     return {"world" if key == "kind" else key: value for key, value in scenario.items() if key not in folders}
 
 
-def variants(scenarios: Iterable[dict[str, Any]]) -> dict[str, dict[str, str]]:
-    """By each scenario's identity, the keys on which its namesakes disagree, the installed one among them."""
+def variants(scenarios: Iterable[dict[str, Any]], defined: Container[str] = ()) -> dict[str, dict[str, str]]:
+    """By each scenario's identity, the keys on which its namesakes disagree, the installed one among them.
+
+    `defined` has the names whose own definition is among the scenarios already.
+    """
     by_name: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for scenario in map(portable, scenarios):
         by_name[scenario["name"]][identity(scenario)] = scenario
     found: dict[str, dict[str, str]] = {}
     for name, namesakes in by_name.items():
-        compared = [flattened(scenario, "scenario.") for scenario in (*namesakes.values(), *_installed(name))]
+        installed = [] if name in defined else _installed(name)
+        compared = [flattened(scenario, "scenario.") for scenario in (*namesakes.values(), *installed)]
         found |= dict(zip(namesakes, differences(compared), strict=False))
     return found
 
