@@ -7,6 +7,8 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from binloc._apps.tracking.location import Location, sqlite_uri
+from binloc._apps.tracking.store import Store
 from binloc._core.registry.registry import registry
 
 os.environ.update(
@@ -32,6 +34,14 @@ def forget_plugin_files():
 @pytest.fixture(scope="session")
 def repository():
     return ROOT
+
+
+@pytest.fixture(scope="session")
+def empty_results(tmp_path_factory):
+    """Creating a store takes seconds, so tests copy this one."""
+    folder = tmp_path_factory.mktemp("results")
+    Store(Location(sqlite_uri(folder / "mlflow.db")), create=True)
+    return folder
 
 
 @pytest.fixture(scope="session")

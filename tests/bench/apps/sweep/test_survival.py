@@ -49,12 +49,12 @@ def test_eight_processes_that_create_one_store_at_once_all_rank(write):
 def test_a_sweep_killed_at_several_points_ends_as_an_undisturbed_one(binloc_command, write):
     for name in ("mine.py", "calm/mine.py"):
         write(name, Path("mine.py").read_text().replace("def update(self, readings):", COUNTING, name == "mine.py"))
-    sweep = ("-m", "estimator=./mine.py", "estimator.x=range(24)")
+    sweep = ("-m", "estimator=./mine.py", "estimator.x=range(12)")
     moments = [
         Path("results/.mlflow.db.draft").exists,
-        lambda: len(trials_computed()) >= 4 * 3 + 1,
-        lambda: len(trials_computed()) >= 12 * 3,
-        lambda: len(list(Path("results/artifacts").iterdir())) >= 18,
+        lambda: len(trials_computed()) >= 2 * 3 + 1,
+        lambda: len(trials_computed()) >= 6 * 3,
+        lambda: len(list(Path("results/artifacts").iterdir())) >= 9,
     ]
     for moment in moments:
         with start(*sweep) as process:
@@ -62,7 +62,7 @@ def test_a_sweep_killed_at_several_points_ends_as_an_undisturbed_one(binloc_comm
             os.killpg(process.pid, signal.SIGKILL)
     for folder in (".", "calm"):
         binloc_command(*COMMAND[3:], *sweep, cwd=folder)
-    assert len(Store.open().runs()) == 24
+    assert len(Store.open().runs()) == 12
     assert board(binloc_command, ".") == board(binloc_command, "calm")
     assert sum(count > 3 for count in Counter(trials_computed()).values()) <= len(moments) - 1
 

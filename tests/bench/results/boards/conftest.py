@@ -7,16 +7,8 @@ import pytest
 
 import binloc
 from binloc._apps.cli import main
-from binloc._apps.tracking.location import Location, sqlite_uri
 from binloc._apps.tracking.record import Record
 from binloc._apps.tracking.store import Store
-
-
-@pytest.fixture(scope="session")
-def empty_results(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("empty")
-    Store(Location(sqlite_uri(folder / "mlflow.db")), create=True)
-    return folder
 
 
 @pytest.fixture
