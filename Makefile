@@ -22,18 +22,18 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# No store is there, so the page has the published runs alone.
+docs: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/site/none.db
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
+	$(BIN)/binloc report --published --output site/board.html
 
 # In a store of its own, so that no other run is published, and an interrupted build carries on.
-results: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/results/published/mlflow.db
+results: export MLFLOW_TRACKING_URI = sqlite:///$(CURDIR)/results/suite/mlflow.db
 results: $(VENV)/.test
 	$(BIN)/binloc run -m experiment=published workers=$(WORKERS)
-	$(BIN)/binloc run -m experiment=suite_short trials=100 seed=100 workers=$(WORKERS)
-	for name in drone paper; do $(BIN)/binloc leaderboard --trials 1000 --scenario $$name --format markdown; echo; done > results/leaderboard.md
-	$(BIN)/binloc leaderboard --trials 1000 --format csv > results/leaderboard.csv
-	$(BIN)/binloc leaderboard --trials 100 --format markdown > results/suite.md
-	$(BIN)/binloc leaderboard --trials 100 --format csv > results/suite.csv
+	$(BIN)/binloc publish results/binloc_published --experiment published
+	$(BIN)/python results/write_pages.py
 	$(BIN)/binloc figures --output docs/figures
 
 $(VENV)/.test $(VENV)/.dev: pyproject.toml constraints.txt

@@ -54,6 +54,7 @@ nav:
       - Tune a method: tuning.md
       - Keep and share runs: storage.md
       - Rank methods: leaderboard.md
+      - Rank against the published suite: published.md
       - Make a report: report.md
       - Work from Python: python-api.md
       - Add a method: plugins.md

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 import binloc
 from binloc._apps.cli import main
+from binloc._apps.published.files import read
 from binloc.field import Locator
 
 HERE = Path(__file__).parent
@@ -60,3 +61,10 @@ def test_a_search_of_format_1_resumes_with_its_three_readings():
     )
     weights = first**2 * (1 - second)
     assert Locator.load(HERE / "search_format_1.npz").estimate == pytest.approx(weights @ centres / weights.sum())
+
+
+def test_a_published_run_of_format_1_opens_whole():
+    run = read(HERE / "published_format_1.npz")
+    assert (run.record.name, len(run.record.fingerprint)) == ("grid_bayes on sensor_field(seed=100)", 32)
+    assert run.result.trials["estimate"].shape == (1000, 2)
+    assert run.curves["rms_error"][0, -1] == pytest.approx(np.sqrt(np.mean(run.result.trials["error"] ** 2)))

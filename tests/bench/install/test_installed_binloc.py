@@ -1,3 +1,4 @@
+import json
 import subprocess
 import zipfile
 from pathlib import Path
@@ -35,7 +36,7 @@ def assert_works_in_an_empty_folder(environment):
 def test_the_wheel_holds_its_packages_and_every_config(wheel, repository):
     names = set(zipfile.ZipFile(wheel).namelist())
     roots = {name.split("/")[0] for name in names if ".dist-info/" not in name}
-    assert roots == {"binloc", "binloc_plugins", "binloc_conf", "hydra_plugins"}
+    assert roots == {"binloc", "binloc_plugins", "binloc_conf", "binloc_published", "hydra_plugins"}
     configs = {path.relative_to(repository / "conf").as_posix() for path in (repository / "conf").rglob("*.yaml")}
     assert "binloc_conf/scenario/paper.yaml" in configs
     assert configs | {"binloc/py.typed"} <= names
@@ -43,6 +44,14 @@ def test_the_wheel_holds_its_packages_and_every_config(wheel, repository):
 
 def test_installed_from_a_wheel_it_runs_and_ranks(user):
     assert_works_in_an_empty_folder(user)
+
+
+def test_installed_from_a_wheel_it_ranks_a_newcomer_among_the_published_runs(user):
+    arguments = ("--scenario", "sensor_field", "--trials", 20, "--format", "json")
+    (place,) = json.loads(user.run("binloc", "rank", "prior_mean", *arguments).stdout)["scenarios"]
+    assert (place["place"], place["baseline_reproduces"]) == (place["of"], True)
+    assert place["of"] > 10
+    assert (user.folder / "results" / "rank.html").is_file()
 
 
 def test_installed_from_a_git_url_it_runs_and_ranks(new_environment, repository):
