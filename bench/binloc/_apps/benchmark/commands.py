@@ -21,7 +21,8 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 def measure_start(settings: Settings) -> Section:
     run, board = ["-m", "binloc", "run", "trials=10"], ["-m", "binloc", "leaderboard"]
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as empty:
+        cache = empty if settings.scale >= 1 else None
 
         def fastest(arguments: list[str]) -> float:
             return min(_timed(arguments, folder, cache)[0] for _ in range(min(REPEATS, settings.trials(REPEATS))))

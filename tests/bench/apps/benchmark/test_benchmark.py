@@ -14,6 +14,8 @@ from binloc._apps.benchmark.measurements import SEED, Section, Settings
 from binloc._apps.cli import main
 from binloc._play.streams import Streams
 
+pytestmark = pytest.mark.slow
+
 # Without resampling the filters are deterministic, so they must agree exactly.
 NO_RESAMPLING = {"by reading": peers.Mode(0.0, 4), "by round": peers.Mode(0.0, 1)}
 
@@ -36,7 +38,6 @@ def test_the_timed_plugin_computes_what_the_numpy_loop_does():
     assert plugins.measure(Settings(scale=0.05)).rows[1]["median_gap_m"] < 1e-4
 
 
-@pytest.mark.slow
 def test_commands_are_timed_beside_the_import_and_never_touch_the_users_store(tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/mine.db")
     imports, *others = commands.measure_start(Settings(scale=0.1)).rows
@@ -58,12 +59,10 @@ def assert_filters_as_sir_does(peer, python):
     assert [row["median_gap_m"] < 8 for row in rows(peers.MODES)] == [True, True]
 
 
-@pytest.mark.slow
 def test_stone_soup_filters_as_sir_does():
     assert_filters_as_sir_does("stonesoup", None)
 
 
-@pytest.mark.slow
 def test_particles_filters_as_sir_does():
     if not (folder := os.environ.get("BINLOC_TEST_PEERS")):
         pytest.skip("set BINLOC_TEST_PEERS to a folder built by `binloc benchmark peers --install-peers FOLDER`")
@@ -102,7 +101,6 @@ def test_the_table_aligns_text_left_and_numbers_right():
     ]
 
 
-@pytest.mark.slow
 def test_the_command_prints_the_chosen_sections_as_json_and_stores_nothing(tmp_path, binloc_command):
     store = {"MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/mine.db"}
     arguments = ("memory", "loop", "--scale", "0.001", "--format", "json")

@@ -7,6 +7,8 @@ from PIL import Image
 from binloc._apps.cli import main
 from binloc._core.registry.registry import config_files
 
+pytestmark = pytest.mark.slow
+
 SIMULATED = sorted(set(config_files("scenario")) - {"replay", "windy_search", "windy_search_sparse"})
 
 
@@ -79,13 +81,11 @@ def test_awkward_designs_are_still_printed_and_drawn(capsys, tmp_path, arguments
     assert (tmp_path / "a/b.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.slow
 def test_recorded_readings_are_refused_with_the_way_round(capsys, field_data):
     assert main(["design", "scenario=replay", f"scenario.path='{field_data / 'ble_office'}'"]) == 2
     assert "binloc calibrate" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SIMULATED)
 def test_every_scenario_has_a_design_that_beats_where_the_agents_start(facts, scenario):
     formation, start = (facts(f"scenario={scenario}", "--sensors", layout) for layout in ("formation", "start"))

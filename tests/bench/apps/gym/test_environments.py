@@ -11,6 +11,8 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test  # noqa: E402
 
 import binloc.gym  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"rounds": 12}
 SMALL_LATTICE = {"cells": [13, 7], "start": [10, 3], "rounds": 40}
 REGISTERED = sorted(spec.name for spec in gymnasium.registry.values() if spec.namespace == "binloc")

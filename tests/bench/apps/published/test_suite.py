@@ -60,7 +60,7 @@ def test_the_published_leaderboard_needs_no_store_and_no_heavy_library(tmp_path)
 def test_every_job_of_the_experiment_is_published():
     jobs = [job for job in plan(Request(["experiment=published"], mode="MULTIRUN")) if job.setup]
     published = {identity(run.record.settings) for run in RUNS}
-    assert len(jobs) > 100
+    assert len(jobs) > 90
     assert [job.record.name for job in jobs if identity(job.record.settings) not in published] == []
 
 

@@ -5,6 +5,8 @@ import pytest
 
 import binloc
 
+pytestmark = pytest.mark.slow
+
 GAINS = np.array([9, -9, 0, 0, 6, -6, 0, 0, 3, -3, 0, 0.0])
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import binloc
 
+pytestmark = pytest.mark.slow
+
 FIRST, SECOND = np.array([-120.0, 90.0]), np.array([140.0, -110.0])
 # Eight lanes across a field of 600 m, walked there and back so that each half of the log covers it all.
 LANES = np.array([(x, y) for y in np.linspace(-280, 280, 8) for x in np.linspace(-300, 300, 15)])
@@ -52,7 +54,6 @@ def test_two_sources_are_warned_of(located):
     assert list(located(decibels(FIRST, SECOND))["warnings"]) == ["several_sources"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("count", "sources"), [("2", [FIRST, SECOND]), ("auto", [FIRST, SECOND]), ("auto", [FIRST])])
 def test_each_source_is_found_and_drawn(located, tmp_path, count, sources):
     found = located(decibels(*sources), "--sources", count, "--map", tmp_path / "map.html")["sources"]
@@ -86,7 +87,6 @@ def test_the_rules_of_thumb_are_their_definitions(measured):
         assert centroid == pytest.approx(np.average(place, axis=0, weights=10 ** (signal / 10)), abs=2)
 
 
-@pytest.mark.slow
 def test_replay_gains_from_the_signal_and_stays_honest(measured):
     bits, signal = (binloc.load_scenario("replay", path=measured, levels=levels) for levels in (None, "auto"))
     rivals = [binloc.run(bits, "adaptive_bayes"), binloc.run(signal, "power_centroid")]
@@ -95,7 +95,6 @@ def test_replay_gains_from_the_signal_and_stays_honest(measured):
     assert metrics["coverage_95"] >= 0.85
 
 
-@pytest.mark.slow
 def test_a_model_file_uses_the_signal_unless_a_threshold_is_given(measured, command, tmp_path):
     whole, bits = tmp_path / "whole.json", tmp_path / "bits.json"
     command("calibrate", measured, "--output", whole)

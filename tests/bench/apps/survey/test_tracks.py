@@ -8,6 +8,8 @@ from binloc import BinlocError
 from binloc._core.calibration.motion import persistence, speed_and_drift
 from binloc._core.files.tracks import Track
 
+pytestmark = pytest.mark.slow
+
 RECEIVERS = np.array([(x, y) for x in (-30, -10, 10, 30) for y in (-20, 0, 20)], dtype=float)
 # Each walk's split, start, velocity and seconds.
 WALKS = [

@@ -9,6 +9,8 @@ import pytest
 from binloc._apps.tracking import sources
 from binloc._apps.tracking.sources import source_digest
 
+pytestmark = pytest.mark.slow
+
 READER = """
 from dataclasses import dataclass
 from pathlib import Path

@@ -50,7 +50,7 @@ def test_a_read_only_install_with_no_home_runs_with_one_note(tmp_path):
     work.mkdir()
     done = unprivileged(*TINY, "planner=static", cwd=work, PYTHONPATH=str(install))
     assert (done.returncode, "rms_error" in done.stdout) == (0, True), done.stderr
-    assert done.stderr.count("NUMBA_CACHE_DIR") == done.stderr.count("binloc: compiling") == 1
+    assert done.stderr.count("NUMBA_CACHE_DIR") == 1
 
 
 @pytest.mark.slow

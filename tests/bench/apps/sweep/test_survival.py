@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,11 @@ COUNTING = """def update(self, readings):
 
 
 def start(*overrides, cwd="."):
-    return subprocess.Popen([*COMMAND, *overrides], cwd=cwd, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell makes its background jobs ignore Ctrl-C, and the command would inherit that.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(
+        [*COMMAND, *overrides], cwd=cwd, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed
+    )
 
 
 def wait_until(condition, process):

@@ -52,3 +52,11 @@ def test_with_nowhere_to_keep_it_a_kernel_runs_with_one_note(tmp_path):
     done = asked(tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="")
     assert done.stdout.split() == ["2", "0"]
     assert [line for line in done.stderr.splitlines() if "NUMBA_CACHE_DIR" in line] == done.stderr.splitlines() != []
+
+
+@pytest.mark.slow
+def test_the_program_says_when_it_compiles_and_only_then(tmp_path):
+    write(tmp_path, 2, 0)
+    script = f"import sys; from binloc._apps.cli import main; sys.argv[1:] = ['--version']; main(); {ASK}"
+    done = [subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True) for _ in "12"]
+    assert [(own.returncode, own.stderr.count("binloc: compiling")) for own in done] == [(0, 1), (0, 0)]
