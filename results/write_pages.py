@@ -46,6 +46,11 @@ def _table(headings: str, rows: Sequence[Sequence[str]], numeric: Sequence[int])
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (headings.split("|"), rule, *rows))
 
 
+def _paragraph(text: str) -> str:
+    """No line may start with a number, which Markdown could take for a list."""
+    return textwrap.fill(re.sub(r" (?=\d)", "\0", text), 120).replace("\0", " ")
+
+
 def headline() -> str:
     drone, paper = _boards()["drone"], _boards()["paper"]
 
@@ -73,7 +78,7 @@ def tally() -> str:
         f"published pairs, ours wins outright in {overall['win']}, shares the lead in {overall['tie']} and loses in "
         f"{overall['loss']}."
     ) + " The test leaves the rest undecided." * bool(against["undecided"] + overall["undecided"])
-    return textwrap.fill(text, 120)
+    return _paragraph(text)
 
 
 def scenarios() -> str:
@@ -103,7 +108,7 @@ def cost() -> str:
         f"It holds {len(runs)} runs on {len(_boards())} scenarios, in {size:.1f} MB. With two workers they took "
         f"{wall:.0f} minutes, and {cpu:.0f} minutes of CPU time ({machines})."
     )
-    return textwrap.fill(text, 120)
+    return _paragraph(text)
 
 
 _WRITERS: dict[str, Callable[..., str]] = {writer.__name__: writer for writer in (headline, scenarios, board, cost)}

@@ -3,7 +3,7 @@ overrides:
   - trials=1000
   # Nothing is tuned on this seed.
   - seed=100
-# The design is that of the experiment suite, with fewer pairs where a trial costs more.
+# The pairs are a part of those in the experiment suite, which costs too much at this size.
 jobs:
   # The paper's pairs.
   - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold,several_sources,no_centre estimator=grid_bayes planner=d_optimal,static
@@ -18,11 +18,5 @@ jobs:
   - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,sensor_field,moving_source,unknown_power,levels,tunable_threshold,no_centre estimator=particle_filter_tuned planner=infotaxis_tuned
   # The pair between those two, which tells the estimator's part in a gap from the planner's.
   - scenario=paper,drone,slow_agents,lossy_link,false_alarms,volume,plume,turbulent,radiation,diffusion,moving_source estimator=particle_filter_tuned planner=information_search_tuned
-  # Every estimator with one planner, and every planner with one estimator.
-  - scenario=drone estimator=adaptive_bayes_tuned planner=infotaxis_tuned,bayesian_d_optimal_tuned,d_optimal_tuned,map_seeking_tuned,lawnmower_tuned,random_walk_tuned,static
-  - scenario=sensor_field,drone estimator=fisher_scoring_tuned,grid_bayes_tuned,sir_tuned,metropolis_hastings_tuned,importance_sampling_tuned planner=information_search_tuned
-  - scenario=sensor_field estimator=marginal_bayes_tuned,model_free_tuned,weighted_centroid,strongest_detection,prior_mean
-  # On the paper's own scenario, the pairs that come nearest to the bound.
-  - scenario=paper estimator=fisher_scoring,fisher_scoring_tuned,adaptive_bayes planner=d_optimal
-  - scenario=paper estimator=adaptive_bayes planner=information_search
-  - scenario=paper estimator=fisher_scoring_tuned,grid_bayes_tuned,sir_tuned planner=information_search_tuned
+  # Fixed sensors are cheap, so more estimators meet here.
+  - scenario=sensor_field estimator=fisher_scoring_tuned,grid_bayes_tuned,marginal_bayes_tuned,model_free_tuned,weighted_centroid,strongest_detection,prior_mean
