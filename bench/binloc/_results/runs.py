@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from binloc._results.scores import Scored
 
 _BATCH_BYTES = 96 * 1024**2
-_LIFTED_BATCH = 32
+_LIFTED_BATCH = 64
 
 
 @dataclass

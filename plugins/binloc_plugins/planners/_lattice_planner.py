@@ -60,7 +60,8 @@ class LatticePlanner(BatchPlanner):
         if belief.support and self._are_centres(belief.support.points):
             mass = belief.support.weights
         else:
-            cells = self.lattice.flat(self.lattice.cell(belief.sample(_SAMPLES)))
+            # In column order, because NumPy is slow along a last axis of two.
+            cells = self.lattice.flat(self.lattice.cell(np.asfortranarray(belief.sample(_SAMPLES))))
             # The extra sample keeps every cell possible.
             mass = np.bincount(cells, minlength=len(unvisited)) + 1 / len(unvisited)
         mass = mass * unvisited

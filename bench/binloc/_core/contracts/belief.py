@@ -43,6 +43,11 @@ def _spread(values: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(array, shape)
 
 
+def _flat(values: Array, shape: tuple[int, ...]) -> Array:
+    """Numbers that, repeated, fill `shape`."""
+    return values.ravel() if values.shape == shape[-values.ndim :] else np.broadcast_to(values, shape).flatten()
+
+
 @cache
 def _kernels() -> Any:
     """They load Numba, which importing binloc does not."""
@@ -98,22 +103,19 @@ class Belief:
 
         Give `cell` for a grid, and `fixed=True` if the points stay the same throughout the trial.
         """
-        places = np.array(points, dtype=np.float64)
-        given = np.ones(places.shape[:-1]) if weights is None else np.asarray(weights, dtype=np.float64)
-        leading, count, dimension = given.shape[:-1], given.shape[-1], places.shape[-1]
+        places = np.asarray(points, np.float64) if fixed else np.array(points, np.float64)
+        mass = np.ones(places.shape[:-1]) if weights is None else np.array(weights, np.float64, order="C")
+        count, dimension, kernels = mass.shape[-1], places.shape[-1], _kernels()
         if dimension not in (2, 3) or not count:
             raise ValueError(f"A belief needs at least one point with 2 or 3 coordinates, not points {places.shape}.")
-        shape, flat = (*given.shape, dimension), (-1, count, dimension)
-        mass, kernels = np.empty(given.shape), _kernels()
-        places, sides = _spread(places, shape), _spread(np.zeros(dimension) if cell is None else cell, shape)
-        summary = kernels.summarise(
-            places.reshape(flat), given.reshape(-1, count), sides.reshape(flat), fixed, mass.reshape(-1, count)
-        )
-        summary = read_only(summary.reshape(*leading, -1, 3))
+        sides = np.zeros(dimension) if cell is None else np.array(cell, np.float64)
+        shape, summary = (*mass.shape, dimension), np.empty((*mass.shape[:-1], kernels.ROWS, dimension))
+        kernels.summarise(_flat(places, shape), _flat(sides, shape), mass.ravel(), count, fixed, summary.ravel())
+        summary.setflags(write=False)
         return Belief(
-            summary[..., kernels.MEAN, :dimension],
-            summary[..., :dimension, :dimension],
-            mode=summary[..., kernels.MODE, :dimension],
+            summary[..., kernels.MEAN, :],
+            summary[..., :dimension, :],
+            mode=summary[..., kernels.MODE, :],
             support=partial(Support, places, mass, None if cell is None else sides),
             entropy=summary[..., kernels.ENTROPY, 0] if fixed else None,
             parameters=parameters,
@@ -143,15 +145,14 @@ class Belief:
 
     def sample(self, count: int) -> Array:
         """Equally likely points (..., count, dimension) that stand for any belief. Not random."""
-        unit = spread_points(count, self.mean.shape[-1])
-        support = self.support
-        if support is None:
-            return self._gaussian_points(unit)
-        weights = support.weights
-        chosen = _kernels().at_quantiles(np.atleast_2d(weights), count)
-        index = (np.arange(len(weights))[:, None], chosen) if weights.ndim == 2 else (chosen[0],)
-        points: Array = support.points[index]
-        return points if support.cell is None else points + support.cell[index] * (unit - 0.5)
+        if (support := self.support) is None:
+            return self._gaussian_points(spread_points(count, self.mean.shape[-1]))
+        *leading, size, dimension = support.points.shape
+        cell = _spread(np.zeros(dimension), support.points.shape) if support.cell is None else support.cell
+        points, cell = support.points.reshape(-1, size, dimension), cell.reshape(-1, size, dimension)
+        samples, unit = np.empty((len(points), count, dimension)), spread_points(count, dimension)
+        _kernels().at_quantiles(points, support.weights.reshape(-1, size), cell, unit, samples)
+        return samples.reshape(*leading, count, dimension)
 
     def _gaussian_points(self, unit: Array) -> Array:
         from scipy.special import ndtri

@@ -48,16 +48,18 @@ class Sensors:
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> Self:
+        part = object.__new__(type(self))
         if type(index) is int and self.position.ndim > 2:
-            # One trial of a batch, in every round of a one-trial method. Views are read-only, and need no check.
-            row = object.__new__(type(self))
-            row.position = self.position[index]
+            # One trial of a batch, in every round of a one-trial method. Its views are read-only already.
+            part.position = self.position[index]
             for name in self._OTHERS:
-                setattr(row, name, None if (values := getattr(self, name)) is None else values[index])
-            return row
-        leading = index if isinstance(index, tuple) else (index,)
-        others = {name: values[index] for name in self._OTHERS if (values := getattr(self, name)) is not None}
-        return type(self)(self.position[(*leading, slice(None))], **others)
+                setattr(part, name, None if (values := getattr(self, name)) is None else values[index])
+            return part
+        part.position = read_only(self.position[(*(index if isinstance(index, tuple) else (index,)), slice(None))])
+        for name in self._OTHERS:
+            values = getattr(self, name)
+            setattr(part, name, None if values is None else read_only(values[index], values.dtype))
+        return part
 
     def replace(self, **changes: ArrayLike | None) -> Self:
         """The same entries with some arrays changed."""

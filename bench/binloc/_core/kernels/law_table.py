@@ -24,14 +24,11 @@ class LawTable:
         """How far the farthest of some points is from the area's middle."""
         return 0.0 if self.law is None else float(range_kernels.farthest(points, self._centre))
 
-    def run(self, kernel: Callable[..., float], radius: float, *arguments: object) -> bool:
-        """Run a range kernel, one of whose two sets of places lies within `radius`. False if there is no law."""
-        beyond = 0.0
-        while law := self.reaching(1.0001 * (radius + beyond)):
-            beyond = kernel(law.packed, self._centre, self._reach - radius, *arguments)
-            if beyond == 0:
-                return True
-        return False
+    def run(self, kernel: Callable[..., float], *arguments: object) -> bool:
+        """Run a range kernel. False if there is no law."""
+        while self.law and (beyond := kernel(self.law.packed, self._centre, self._reach, *arguments)) != 0:
+            self.reaching(1.0001 * beyond)
+        return self.law is not None
 
     def reaching(self, reach: float) -> Law | None:
         """Kernels index tables without checks, so the law is refitted for anything beyond its reach."""

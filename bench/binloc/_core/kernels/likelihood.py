@@ -53,9 +53,9 @@ class Likelihood:
         if readings.position.shape[::2] != points.shape:
             raise ValueError("points must be (trials, dimension), for readings (trials, readings).")
         counts = _checked_counts(counts, *readings.shape)
-        out, radius = np.zeros((trials, 13)), self._table.radius(points[:, None])
+        out = np.zeros((trials, 13))
         arrays, rest = tabled(self.model, readings)
-        if not self._table.run(range_kernels.scores, radius, points, counts, *arrays, self._groups, out):
+        if not self._table.run(range_kernels.scores, points, counts, *arrays, self._groups, out):
             out = self._scores_through_model(points, readings, counts)
         elif rest is not None:
             out += self._scores_through_model(points, rest, counts)
@@ -83,8 +83,7 @@ class Likelihood:
         counts = _checked_counts(counts, trials, size)
         out = np.zeros((trials, 1 if summed else slots, -(-size // WIDTH) * WIDTH))
         arrays, rest = tabled(self.model, readings)
-        radius = self._table.radius(readings.position)
-        if not self._table.run(range_kernels.at_points, radius, points, counts, *arrays, summed, out):
+        if not self._table.run(range_kernels.at_points, points, counts, *arrays, summed, out):
             out[:], rest = 0, readings
         if rest is not None:
             self._add_through_model(points, rest, counts, summed, out)

@@ -27,8 +27,8 @@ from binloc._core.kernels.law import load_point, log_probability, log_probabilit
 _BLOCK = 8 * WIDTH
 
 
-@kernel(given(3), given(1))
-def farthest(points: Array, centre: Array) -> float:
+@inner
+def _farthest(points: Array, centre: Array) -> float:
     """The greatest distance from `centre` of any point; NaN if one is not finite."""
     most, poison = 0.0, 0.0
     solid = points.shape[2] == 3
@@ -40,6 +40,11 @@ def farthest(points: Array, centre: Array) -> float:
             if not squared <= most:
                 most, poison = squared, poison + squared * 0
     return float(np.sqrt(most + poison))
+
+
+@kernel(given(3), given(1))
+def farthest(points: Array, centre: Array) -> float:
+    return float(_farthest(points, centre))
 
 
 @inner
@@ -67,7 +72,7 @@ def _to_lanes(points: Array, trial: int, first: int, count: int, centre: Array, 
 def at_points(
     law: Array,
     centre: Array,
-    radius: float,
+    reach: float,
     points: Array,
     counts: Array,
     position: Array,
@@ -78,15 +83,15 @@ def at_points(
 ) -> float:
     """Fill `out` (trials, readings or 1 if `summed`, points rounded up to whole lanes), and return 0.
 
-    On meeting a point further than `radius` from `centre`, stop and return its distance.
+    If a range, measured by way of `centre`, is beyond the law's `reach`, stop and return it.
     """
-    scratch = np.zeros(3 * _BLOCK)
+    scratch, radius = np.zeros(3 * _BLOCK), _farthest(position, centre)
     solid, (_, rows, padded) = points.shape[2] == 3, out.shape
     for trial in range(len(points)):
         for first in range(0, counts[trial], WIDTH):
             if first % _BLOCK == 0:
-                distance = _to_lanes(points, trial, first, counts[trial], centre, scratch)
-                if not distance <= radius:
+                distance = radius + _to_lanes(points, trial, first, counts[trial], centre, scratch)
+                if not distance <= reach:
                     return distance
             x, y, z = load_point(scratch, first % _BLOCK, _BLOCK)
             running = spread(0.0)
@@ -138,7 +143,7 @@ def _group_terms(law: Array, squared: Any, said: Any, times: Any, groups: Array)
 def scores(
     law: Array,
     centre: Array,
-    radius: float,
+    reach: float,
     points: Array,
     counts: Array,
     position: Array,
@@ -149,17 +154,17 @@ def scores(
 ) -> float:
     """Fill each trial's row, from its first `counts` readings: log-likelihood, gradient (3), information (3 by 3).
 
-    `groups` is from `row_groups`. Returns as `at_points` does, with `radius` applying to the readings.
+    `groups` is from `row_groups`. Returns as `at_points` does.
     """
-    scratch = np.zeros(5 * _BLOCK)
+    scratch, radius = np.zeros(5 * _BLOCK), _farthest(points[:, None], centre)
     for trial in range(len(points)):
         count, height = counts[trial], points[trial, 2] if points.shape[1] == 3 else 0.0
         value = gx = gy = gz = xx = xy = xz = yy = yz = zz = spread(0.0)
         for first in range(0, count, WIDTH):
             place = first % _BLOCK
             if place == 0:
-                distance = _to_lanes(position, trial, first, count, centre, scratch)
-                if not distance <= radius:
+                distance = radius + _to_lanes(position, trial, first, count, centre, scratch)
+                if not distance <= reach:
                     return distance
                 used = min(_BLOCK, count - first)
                 store(scratch, 4 * _BLOCK + (used - 1) // WIDTH * WIDTH, spread(0.0))

@@ -29,15 +29,14 @@ class _Shortcut:
 
     def __call__(self, model: DetectionModel, points: Array, readings: Readings) -> Array | None:
         """None for whatever the fitted law does not cover, such as a model that was changed since."""
-        position, points = readings.position[None], np.asarray(points, dtype=np.float64)[None]
-        is_plain = position.ndim == 3 and points.shape[::2] == position.shape[::2] and points.ndim == 3
+        position, points = readings.position, np.asarray(points, np.float64)
+        is_plain = position.ndim == points.ndim == 2 and points.shape[1] == position.shape[1]
         if not (is_plain and readings.threshold is None and all(map(is_, vars(model).values(), self._options))):
             return None
-        count, bits = points.shape[1], readings.detected.view(np.uint8)[None]
+        count, bits = len(points), readings.detected.view(np.uint8)
         out = np.empty((1, 1, -(-count // WIDTH) * WIDTH))
-        arguments = (points, np.array([count]), position, bits, readings.weight[None], True, out)
+        arrays = (points[None], np.array([count]), position[None], bits[None], readings.weight[None])
         try:
-            done = self._table.run(range_kernels.at_points, self._table.radius(position), *arguments)
+            return out[0, 0, :count] if self._table.run(range_kernels.at_points, *arrays, True, out) else None
         except FloatingPointError:
             return None
-        return out[0, 0, :count] if done else None

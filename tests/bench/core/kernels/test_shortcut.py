@@ -56,6 +56,20 @@ def test_a_batch_of_beliefs_from_shared_points_has_numpys_moments(dimension):
         assert belief[row].support.weights == pytest.approx(own / own.sum())
 
 
+@pytest.mark.parametrize("cell", [3.0, [1.0, 2.0], RNG.random((7, 2)), RNG.random((3, 1, 2)), RNG.random((2, 3, 7, 2))])
+def test_points_and_cells_broadcast_over_any_leading_axes(cell):
+    points, weights = RNG.normal(size=(3, 7, 2)), RNG.random((2, 3, 7))
+    belief, sides = binloc.Belief.from_points(points, weights, cell=cell), np.broadcast_to(cell, (2, 3, 7, 2))
+    for first, second in np.ndindex(2, 3):
+        own = weights[first, second]
+        within = np.diag(np.average(sides[first, second] ** 2 / 12, axis=0, weights=own))
+        between = np.cov(points[second].T, aweights=own, ddof=0)
+        assert belief.covariance[first, second] == pytest.approx(between + within)
+        assert belief.sample(4000)[first, second].mean(axis=0) == pytest.approx(
+            own @ points[second] / own.sum(), abs=0.01
+        )
+
+
 @pytest.mark.parametrize(("points", "weights"), [((5, 2), 4), ((0, 2), 0), ((5, 4), 5), ((3, 5, 2), (2, 5))])
 def test_points_and_weights_that_do_not_match_are_refused(points, weights):
     with pytest.raises(ValueError, match=r"broadcast|at least one point"):
