@@ -6,13 +6,15 @@ from typing import Any
 
 from numba import njit, types
 
-from binloc._core.compiling.disk_cache import keep_on_disk
+from binloc._core.compiling.disk_cache import is_yet_to_be_kept, keep_on_disk
 
-_OWN_KERNELS: list[Callable[[], Any]] = []
+# No C program calls a kernel, and its wrapper for one takes a tenth of the time to compile.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OWN_LOADERS: list[Callable[[], Any]] = []
 
-inner = njit(error_model="numpy", forceinline=True, fastmath={"contract"}, _nrt=False)
+inner = njit(**OPTIONS, forceinline=True, fastmath={"contract"}, _nrt=False)
 """Marks a kernel's helper. A loop is vectorised only if all that it calls is inlined and counts no references."""
-reduction = njit(error_model="numpy", fastmath={"reassoc", "contract"})
+reduction = njit(**OPTIONS, fastmath={"reassoc", "contract"})
 """Marks a helper that adds up: a sum is vectorised only if it may be taken in another order."""
 
 
@@ -35,25 +37,31 @@ def kernel(*arguments: Any, fastmath: bool | set[str] = False) -> Callable[[Call
 
     def decorate(function: Callable[..., Any]) -> Any:
         @cache
-        def compiled() -> Any:
-            dispatcher = njit(error_model="numpy", fastmath=fastmath)(function)
-            keep_on_disk(dispatcher)
-            if arguments:
-                dispatcher.compile(arguments)
-                dispatcher.disable_compile()
-            return dispatcher
+        def dispatcher() -> Any:
+            return keep_on_disk(njit(**OPTIONS, fastmath=fastmath)(function))
 
+        @cache
+        def compiled() -> Any:
+            dispatcher().compile(arguments)
+            dispatcher().disable_compile()
+            return dispatcher()
+
+        if not arguments:
+            return dispatcher()
         if function.__module__.startswith("binloc."):
-            _OWN_KERNELS.append(compiled)
-        return wraps(function)(lambda *values: compiled()(*values)) if arguments else compiled()
+            _OWN_LOADERS.append(lambda: is_yet_to_be_kept(dispatcher()) or compiled())
+        return wraps(function)(lambda *values: compiled()(*values))
 
     return decorate
 
 
 def load_own_kernels() -> None:
-    """Load the harness's kernels now, so that forked processes share them."""
-    for compiled in _OWN_KERNELS:
-        compiled()
+    """Load the harness's kernels now, so that forked processes share them.
+
+    One that is not on disk yet is left to the first process that needs it, unless that could not keep it.
+    """
+    for load in _OWN_LOADERS:
+        load()
 
 
 # A batch of readings: position, outcome (its row in a fitted law) and weight.

@@ -22,9 +22,12 @@ class _Cache(FunctionCache):
         super().__init__(function)
         self._module = sys.modules[function.__module__]
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def index(self) -> Any:
         """The key is made at first use, when the kernel's module has been run to its end."""
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, _stamp(self._module))
+        return IndexDataCacheFile(self._cache_path, self._impl.filename_base, _stamp(self._module))
+
+    def load_overload(self, *arguments: Any) -> Any:
+        self._cache_file = self.index()
         if (kept := super().load_overload(*arguments)) is None:
             notices.compilation_begins()
         return kept
@@ -36,11 +39,18 @@ class _Cache(FunctionCache):
             _note_no_cache()
 
 
-def keep_on_disk(dispatcher: Any) -> None:
+def keep_on_disk(dispatcher: Any) -> Any:
     try:
         dispatcher._cache = _Cache(dispatcher.py_func)  # noqa: SLF001 - Numba has no public way to give it a cache.
     except (RuntimeError, KeyError):  # There is no folder to write in, or the function has no module.
         _note_no_cache()
+    return dispatcher
+
+
+def is_yet_to_be_kept(dispatcher: Any) -> bool:
+    """Whether it has a place on disk, and that is empty."""
+    own = dispatcher._cache  # noqa: SLF001
+    return not dispatcher.overloads and isinstance(own, _Cache) and not own.index()._load_index()  # noqa: SLF001
 
 
 @cache

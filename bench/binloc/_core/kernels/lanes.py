@@ -12,12 +12,14 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from binloc._core.compiling.compiler import OPTIONS
+
 WIDTH = 16
 _FLOATS, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _LANE = ir.IntType(32)
 
-# As `compiler.inner`, but lanes say for themselves where a product and a sum are fused.
-inner = njit(error_model="numpy", forceinline=True, _nrt=False)
+# As `compiler.inner`, but lanes say for themselves where a product and a sum are fused, and Python cannot call it.
+inner = njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 class _LanesType(types.Type):
