@@ -26,27 +26,40 @@ Task = Callable[[Any, Callable[[int], None]], Any]
 
 
 def in_workers(
-    task: Task, parts: Sequence[Any], workers: int, time_limit: float | None, who: str, report: Callable[[int], None]
+    task: Task,
+    parts: Sequence[Any],
+    workers: int,
+    time_limit: float | None,
+    who: str,
+    report: Callable[[int], None] = lambda _: None,
+    finish: Callable[[Any], Any] = lambda outcome: outcome,
 ) -> list[Any]:
-    """What `task` gives for each part, in any order. `report` is called with the progress so far."""
-    waiting, outcomes = list(reversed(parts)), []
+    """For each part, `finish` of what `task` gives. That runs here, as soon as the part is done.
+
+    `report` is called with the progress so far.
+    """
+    waiting, outcomes = list(reversed(range(len(parts)))), [None] * len(parts)
     started: list[Worker] = []
+    busy: dict[Worker, int] = {}
+
+    def give_next(worker: Worker) -> None:
+        if waiting:
+            busy[worker] = waiting.pop()
+            worker.pipe.send(parts[busy[worker]])
+
     try:
         for _ in range(min(workers, len(parts))):
             started.append(Worker(task, who))
-            started[-1].pipe.send(waiting.pop())
-        busy = {worker.pipe: worker for worker in started}
+            give_next(started[-1])
         while busy:
-            ready = wait(list(busy), _POLL_SECONDS)
+            ready = wait([worker.pipe for worker in busy], _POLL_SECONDS)
             # A process that the worker started can hold the pipe open after the worker has died.
-            for pipe in [pipe for pipe, worker in busy.items() if pipe in ready or not worker.process.is_alive()]:
-                outcomes.append(busy[pipe].receive())
-                if waiting:
-                    pipe.send(waiting.pop())
-                else:
-                    del busy[pipe]
+            for worker in [worker for worker in busy if worker.pipe in ready or not worker.process.is_alive()]:
+                index, outcome = busy.pop(worker), worker.receive()
+                give_next(worker)
+                outcomes[index] = finish(outcome)
             report(sum(worker.progress.value for worker in started))
-            if time_limit and any(worker.stalled_seconds() > time_limit for worker in busy.values()):
+            if time_limit and any(worker.stalled_seconds() > time_limit for worker in busy):
                 raise BinlocError(
                     f"{who} made no progress within the time limit of {time_limit:g} s. "
                     "Fix the hang, or raise time_limit."
@@ -59,7 +72,12 @@ def in_workers(
 
 def guarded(function: Callable[[], Any], time_limit: float | None, who: str = "A plugin") -> Any:
     """What `function` returns in a process of its own. If it raises, exits or hangs, a BinlocError names `who`."""
-    return in_workers(lambda *_: function(), [None], 1, time_limit, who, lambda _: None)[0]
+    return in_workers(lambda *_: function(), [None], 1, time_limit, who)[0]
+
+
+def usual_workers() -> int:
+    """One for each core that this process may use, up to eight."""
+    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
 @cache

@@ -11,6 +11,7 @@ from binloc._core.contracts import BinlocError
 from binloc._results.boards import layouts, matrix, notes, records, tables
 from binloc._results.boards.across import compare_across
 from binloc._results.boards.boards import Board, build_boards
+from binloc._results.boards.leaders import has_published, leaders_table
 from binloc._results.boards.selection import Selection
 from binloc._results.boards.stored import Runs
 
@@ -81,7 +82,10 @@ def _for_people(boards: Sequence[Board], arguments: Namespace) -> str:
         matrix.board_matrix(board, top) if arguments.matrix else tables.board_table(board, top, keys)
         for board in ([] if arguments.across else boards)
     ]
-    if arguments.across or (len({board.label for board in boards}) > 1 and not keys):
+    has_ending = len({board.label for board in boards}) > 1 and not keys
+    if has_ending and has_published(boards) and not arguments.across:
+        shown.append(leaders_table(boards))
+    elif has_ending or arguments.across:
         across = compare_across(boards)
         shown.append(matrix.across_matrix(across, top) if arguments.matrix else tables.across_table(across, top, keys))
     if arguments.format == "table":

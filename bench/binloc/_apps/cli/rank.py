@@ -1,7 +1,6 @@
 """`binloc rank`: set one method among the published ones."""
 
 import json
-import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -18,13 +17,13 @@ from binloc._apps.terminal import note, printable
 from binloc._core.contracts import BinlocError, unknown_choice
 from binloc._core.defaults import JOB
 from binloc._core.registry.registry import registry
+from binloc._play.pool import usual_workers
 from binloc._results.boards.boards import Board, build_boards, grouped
 from binloc._results.boards.records import finite
 from binloc._results.boards.selection import Selection
 from binloc._results.runs import RunOptions
 
 _FORMAT = 1
-_MOST_WORKERS = 8
 
 
 def main(argv: Sequence[str]) -> int:
@@ -51,8 +50,10 @@ def main(argv: Sequence[str]) -> int:
         print(printable(standing.as_text(newcomer, places, options.trials)), flush=True)
     if boards:
         from binloc._apps.report.page import write_page
+        from binloc._apps.report.sections import gather
+        from binloc._apps.report.styles import styles
 
-        write_page(arguments.output, together, boards, replays=len(boards))
+        write_page(arguments.output, list(gather(together, boards, styles(together.runs()), None, len(boards))))
         note(f"The report is in {arguments.output}")
     if not boards and not any(attempt.outcome.fault for attempt in attempts):
         raise BinlocError(f"{newcomer.name} applies to none of these scenarios. Choose others with --scenario.")
@@ -69,7 +70,7 @@ def _parse(argv: Sequence[str]) -> Namespace:
     add("--scenario", action="append", default=[], metavar="NAME", help="only this one; repeat it for more")
     add("--trials", type=count, default=TRIALS, metavar="N", help="the first N published trials (default: all 1000)")
     add("--format", choices=("table", "json"), default="table")
-    cores = min(os.cpu_count() or 1, _MOST_WORKERS)
+    cores = usual_workers()
     add("--workers", type=count, default=cores, metavar="N", help="processes (default: one for each core, up to 8)")
     add("-o", "--output", type=Path, default=Path("results/rank.html"), metavar="FILE", help="default: %(default)s")
     add("--experiment-name", metavar="NAME", help="the MLflow experiment to keep the runs in")

@@ -34,6 +34,7 @@ def main(argv: Sequence[str]) -> int:
     from binloc._apps.report.against import against
     from binloc._apps.report.figures import export_against
     from binloc._apps.report.page import write_page
+    from binloc._apps.report.sections import gather
     from binloc._apps.report.styles import styles
 
     key, output = arguments.against, arguments.output
@@ -42,7 +43,8 @@ def main(argv: Sequence[str]) -> int:
         if plot and output.suffix.lower() in _FIGURE_SUFFIXES:
             print(*export_against(plot, [output]))
             return 0
-    sections = write_page(output, store, boards, arguments.replays, arguments.trial, plot)
+        sections = list(gather(store, boards, styles(runs), arguments.trial, arguments.replays))
+    write_page(output, sections, plot)
     print(output)
     if plot:
         folder, name = arguments.figures or output.parent, f"{file_name(plot.metric)}-against-{file_name(key)}"

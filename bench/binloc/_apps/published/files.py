@@ -60,7 +60,10 @@ def read(path: Path) -> Published | Skipped:
     try:
         with open(path, "rb") as file, np.load(file) as stored:
             if sum(item.file_size for item in stored.zip.infolist()) > _LARGEST_BYTES:
-                raise ValueError(f"it unpacks to over {_LARGEST_BYTES >> 20} MB")
+                raise BinlocError(
+                    f"{path} unpacks to over {_LARGEST_BYTES >> 20} MB, the limit for a published run. "
+                    "binloc publish writes smaller ones."
+                )
             header = json.loads(stored["header"].tobytes())
             if (version := header["format"]) > PUBLISHED_FORMAT:
                 raise BinlocError(f"{path} has published format {version}, newer than this binloc reads. Upgrade it.")

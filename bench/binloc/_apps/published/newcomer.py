@@ -1,24 +1,27 @@
 """Enters a method on the published boards, each time with the best partner that it works with."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from binloc._apps.published.baselines import same_trials
-from binloc._apps.published.runs import SEED, PublishedRuns
-from binloc._apps.sweep.execution import Destination, Outcome, execute
+from binloc._apps.published.runs import PublishedRuns
+from binloc._apps.sweep.execution import Destination, Outcome, compute, load_harness
 from binloc._apps.sweep.groups import PRESET
 from binloc._apps.sweep.jobs import Job, Scenarios, build_job
 from binloc._apps.sweep.progress import Progress, announce
+from binloc._apps.tracking.record import Record
 from binloc._core.contracts import BinlocError, unknown_choice
 from binloc._core.defaults import JOB
 from binloc._core.registry.registry import build_method, config_files, preset, registry
 from binloc._play.pool import in_workers
 from binloc._results.boards.boards import Board, Row
+from binloc._results.result import Result
 from binloc._results.runs import RunOptions
 
 KINDS = ("estimator", "planner")
 CHECKED_TRIALS = 2
+_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -61,24 +64,53 @@ def enter(
     newcomer: Newcomer, published: PublishedRuns, boards: Sequence[Board], options: RunOptions, store: Destination
 ) -> list[Attempt]:
     """A run that the store has already is not computed again."""
-    entries = [_entry(newcomer, published, board, options) for board in boards]
-    outcomes = []
-    with Progress(len(entries)) as progress:
-        for board, (job, _) in zip(boards, entries, strict=True):
-            advance = progress.next_job(board.name)
-            if job is None:
-                outcomes.append(Outcome(board.name, "not applicable", reason="Its sensors are fixed."))
-            else:
-                outcomes.append(store.earlier(job) or execute(job, store, advance))
-                announce(outcomes[-1])
-    rows = {board.name: row for board, (_, row), done in zip(boards, entries, outcomes, strict=True) if done.metrics}
+    entries = {board.name: _entry(newcomer, published, board, options) for board in boards}
+    outcomes = {
+        name: store.earlier(job) if job else Outcome(name, "not applicable", reason="Its sensors are fixed.")
+        for name, (job, _) in entries.items()
+    }
+    outcomes |= _computed({name: job for name, (job, _) in entries.items() if job and not outcomes[name]}, store)
+    done = {name: outcome for name, outcome in outcomes.items() if outcome}
 
-    def check(name: str, _: object) -> tuple[str, bool]:
-        run = rows[name].run
-        return name, bool(same_trials(published.config(run), published.scores(run), range(CHECKED_TRIALS)).all())
+    def reproduces(name: str, _: object) -> bool:
+        run = entries[name][1].run
+        return bool(same_trials(published.config(run), published.scores(run), range(CHECKED_TRIALS)).all())
 
-    checked = dict(in_workers(check, list(rows), options.workers, options.time_limit, "A baseline", lambda _: None))
-    return [Attempt(board.name, done, checked.get(board.name)) for board, done in zip(boards, outcomes, strict=True)]
+    load_harness()
+    ranked = [name for name, outcome in done.items() if outcome.metrics]
+    checks = in_workers(reproduces, ranked, options.workers, options.time_limit, "A baseline")
+    checked = dict(zip(ranked, checks, strict=True))
+    return [Attempt(name, outcome, checked.get(name)) for name, outcome in done.items()]
+
+
+def _computed(jobs: dict[str, Job], store: Destination) -> dict[str, Outcome]:
+    """Two jobs at a time share the workers, as a job's compiling and its cost per round do not divide among them."""
+    if not jobs:
+        return {}
+    workers = next(iter(jobs.values())).options.workers
+    abreast = 2 if len(jobs) > 1 and workers % 2 == 0 else 1
+    # The longest go first, so that none is left to run alone at the end.
+    names = sorted(jobs, key=lambda name: -len(setup.rules.readings) if (setup := jobs[name].setup) else 0)
+
+    def play(name: str, advance: Callable[[int], None]) -> tuple[Result | None, Record]:
+        job, told = jobs[name], 0
+
+        def tell(share: float) -> None:
+            nonlocal told
+            advance((steps := round(share * _STEPS)) - told)
+            told = steps
+
+        return compute(replace(job, options=replace(job.options, workers=workers // abreast)), tell)
+
+    def save(played: tuple[Result | None, Record]) -> Outcome:
+        announce(outcome := store.save(*played))
+        return outcome
+
+    load_harness()
+    with Progress(1) as progress:
+        show = progress.next_job(f"{len(jobs)} scenario{'s' * (len(jobs) > 1)}")
+        outcomes = in_workers(play, names, abreast, None, "A job", lambda steps: show(steps / _STEPS / len(jobs)), save)
+    return dict(zip(names, outcomes, strict=True))
 
 
 def _entry(newcomer: Newcomer, published: PublishedRuns, board: Board, options: RunOptions) -> tuple[Job | None, Row]:
@@ -95,7 +127,7 @@ def _entry(newcomer: Newcomer, published: PublishedRuns, board: Board, options: 
 
 def _jobs(newcomer: Newcomer, published: PublishedRuns, board: Board, options: RunOptions) -> Iterator[tuple[Job, Row]]:
     scenarios: Scenarios = {}
-    usual = {key: value for key, value in JOB.items() if key != "defaults"} | options.options() | {"seed": SEED}
+    usual = {key: value for key, value in JOB.items() if key != "defaults"} | options.options()
     for row in board.rows:
         config = published.config(row.run)
         labelled = {kind: config[kind] | {PRESET: label} for kind, label in row.labels.items() if kind in config}

@@ -12,7 +12,7 @@ import numpy as np
 import binloc_published
 from binloc._apps.published.files import Published, read
 from binloc._apps.terminal import note
-from binloc._apps.tracking.location import Location, NoRuns
+from binloc._apps.tracking.location import NoRuns
 from binloc._apps.tracking.store import Store
 from binloc._core.contracts import Array
 from binloc._results.boards.labels import identity
@@ -56,7 +56,7 @@ class PublishedRuns:
                 for item in items:
                     # Any run of the user's is newer, and so stands for a published one with the same settings.
                     run = replace(item.record.stored(item.record.fingerprint), start_time=0)
-                    self._add(replace(run, published=True, bound=item.bound), item, count)
+                    self._add(replace(run, published=True, bound=item.bound, curves=item.curves), item, count)
                 for run in yours:
                     if count == run.trials or (count in counts and count < run.trials):
                         label = f"{_YOURS}: {run.labels['run']}" if "run" in run.labels else _YOURS
@@ -66,7 +66,7 @@ class PublishedRuns:
     def beside_store(cls, experiment_name: str | None, trials: Iterable[int]) -> "PublishedRuns":
         """With the runs of the current store, if there is one."""
         try:
-            store = Store(Location.current(), experiment_name=experiment_name)
+            store = Store.open(experiment_name=experiment_name)
         except NoRuns:
             if experiment_name:
                 raise
@@ -96,10 +96,6 @@ class PublishedRuns:
         origin = self._origins[run.run_id]
         every = run.ranking.scores(origin.result) if isinstance(origin, Published) else self._own.scores(origin)
         return every[: run.trials].astype(np.float32).astype(np.float64)
-
-    def curves(self, run: StoredRun) -> dict[str, Array]:
-        origin = self._origins[run.run_id]
-        return origin.curves if isinstance(origin, Published) else self._own.curves(origin)
 
     def config(self, run: StoredRun) -> dict[str, Any]:
         origin = self._origins[run.run_id]

@@ -1,8 +1,9 @@
 """Gathers what the report shows of each board, within limits that keep the page small."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from binloc._apps.report.replay import play
 from binloc._apps.report.styles import Style
 from binloc._core.contracts import Array, BinlocError
 from binloc._results.boards.boards import Board, Row
+from binloc._results.boards.estimates import banded_curves
 from binloc._results.boards.labels import file_name, without_folders
 from binloc._results.boards.statistics import ENOUGH_TRIALS
 from binloc._results.boards.stored import Runs
@@ -35,14 +37,25 @@ class Series:
 
 @dataclass(eq=False)
 class Section:
-    """`slug` names it in links and files. A row's replay is a playback, or the reason why there is none."""
+    """`slug` names it in links and files. A row's replay is a playback, or the reason why there is none.
+
+    Those in `unplayed` are costly, and are left for `played` to make.
+    """
 
     board: Board
     slug: str
     styles: dict[Row, Style]
     series: list[Series] = field(default_factory=list)
+    unplayed: dict[Row, Callable[[], Playback]] = field(default_factory=dict)
     replays: dict[Row, Playback | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def played(self) -> Iterator[Playback | str]:
+        for make in self.unplayed.values():
+            try:
+                yield make()
+            except BinlocError as error:
+                yield str(error)
 
 
 def gather(
@@ -72,17 +85,14 @@ def _fill(section: Section, store: Runs, played: set[Row], trial: int | None) ->
         try:
             if not row.has_value:
                 raise BinlocError(str(row.problem))
-            result, curves, config = store.result(row.run), store.curves(row.run), store.config(row.run)
+            result, config = store.result(row.run), store.config(row.run)
         except BinlocError as error:
             section.notes.append(f"{row.label} is not drawn: {without_folders(str(error))}")
             continue
-        scores = np.sort(row.run.ranking.scores(result))
+        scores, curves = np.sort(row.run.ranking.scores(result)), row.run.curves or banded_curves(result)
         section.series.append(Series(row, result.readings, **curves, scores=scores, lost_limit=result.lost_limit))
         if row in played:
-            try:
-                section.replays[row] = play(result, config, trial)
-            except BinlocError as error:
-                section.replays[row] = str(error)
+            section.unplayed[row] = partial(play, result, config, trial)
     if (count := len(board.rows)) > MAX_SERIES:
         mixed = len({row.run.published for row in board.rows}) > 1
         chosen = (

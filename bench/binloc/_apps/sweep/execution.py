@@ -117,7 +117,9 @@ class Destination:
                 return Outcome.of_stored(record.name, run)
         return None
 
-    def save(self, result: Result, record: Record) -> Outcome:
+    def save(self, result: Result | None, record: Record) -> Outcome:
+        if result is None:
+            return self._save_refusal(record)
         outcome, record = Outcome.of_result(record.name, result), self._tagged(record)
         try:
             return replace(outcome, run_id=self.store.log(result, record))
@@ -130,7 +132,7 @@ class Destination:
         reason = f"{cause} The result is kept in {self.pending}. Later, run: binloc upload"
         return replace(outcome, status="kept on disk", reason=reason)
 
-    def save_refusal(self, record: Record) -> Outcome:
+    def _save_refusal(self, record: Record) -> Outcome:
         """Note a job that failed or does not apply."""
         with suppress(StoreError):
             noted = self.store.find(record.kind, record.fingerprint)
@@ -160,8 +162,16 @@ def load_harness() -> None:
 def execute(
     job: Job, destination: Destination | None, progress: Callable[[float], None] | None = None, keeper: Call = call
 ) -> Outcome:
-    """With no destination, nothing is stored. Under `debug`, a plugin's exception goes up as it is."""
-    record, started = job.record, time.time()
+    """With no destination, nothing is stored."""
+    result, record = compute(job, progress)
+    if destination:
+        return keeper(destination.save, result, record)
+    return _refusal(record) if result is None else Outcome.of_result(record.name, result)
+
+
+def compute(job: Job, progress: Callable[[float], None] | None) -> tuple[Result | None, Record]:
+    """Where there is no result, the record says why. Under `debug`, a plugin's exception goes up as it is."""
+    result, record, started = None, job.record, time.time()
     if job.setup:
         load_harness()
         try:
@@ -175,10 +185,7 @@ def execute(
                 raise
             cause = str(error) if isinstance(error, BinlocError) else f"It raised {error!r}."
             record = replace(record, kind="failed", reason=cause)
-        else:
-            record = record.ended_now(started)
-            return keeper(destination.save, result, record) if destination else Outcome.of_result(record.name, result)
-    return keeper(destination.save_refusal, record.ended_now(started)) if destination else _refusal(record)
+    return result, record.ended_now(started)
 
 
 def _refusal(record: Record, run_id: str = "") -> Outcome:

@@ -4,15 +4,9 @@ import sys
 from collections.abc import Callable
 from types import TracebackType
 
-from tqdm import tqdm
-
+from binloc._apps.bar import Bar
 from binloc._apps.sweep.execution import Outcome
 from binloc._apps.terminal import note, printable
-
-
-class _Bar(tqdm):  # type: ignore[type-arg]
-    # Jobs are forked from this process, which a monitor thread holding a lock would make unsafe.
-    monitor_interval = 0
 
 
 class Progress:
@@ -20,7 +14,7 @@ class Progress:
 
     def __init__(self, jobs: int) -> None:
         self._done = 0
-        self._bar = _Bar(
+        self._bar = Bar(
             total=jobs,
             disable=not jobs,
             file=sys.stderr,

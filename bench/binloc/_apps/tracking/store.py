@@ -26,7 +26,6 @@ from binloc._apps.tracking.location import Location, StoreError, repoint_artifac
 from binloc._apps.tracking.record import RECORD_FORMAT, Kind, Record, metric_points
 from binloc._apps.tracking.tags import TAG_LENGTH
 from binloc._core.contracts import Array, BinlocError
-from binloc._results.boards.estimates import banded_curves
 from binloc._results.boards.stored import Skipped, StoredRun
 from binloc._results.result import Ranking, Result
 
@@ -122,9 +121,6 @@ class Store:
     def result(self, run: StoredRun) -> Result:
         with self._artifact(run.run_id, RESULT_FILE) as path:
             return Result.load(path)
-
-    def curves(self, run: StoredRun) -> dict[str, Array]:
-        return banded_curves(self.result(run))
 
     def config(self, run: StoredRun) -> dict[str, Any]:
         return self.record(run).config

@@ -85,6 +85,10 @@ def score_notes(across: Across) -> list[str]:
         f"Score is the mean over scenarios of the leader's {metrics} divided by the method's own. "
         "A scenario where it was not run (-) or does not apply (n/a) counts as 0."
     ]
+    if any(len(own.rows) + len(own.reasons) < len(boards) for own in across.standings):
+        notes.append(
+            "Not every method ran everywhere. Compare scores only between those that ran in the same scenarios."
+        )
     if not all(board.mobile for board in boards):
         notes.append("Where sensors are fixed or recorded, an estimator's rank stands under every planner.")
     if len({"fusion" in board.rows[0].settings for board in boards}) > 1:

@@ -13,7 +13,8 @@ class StoredRun:
     """`start_time` is in seconds since the epoch. `fingerprint` changes with the settings, the code or a version.
 
     `labels` holds the preset that each kind of method came from, if any, and under `run` the user's own label.
-    A `published` run brings its scenario's lower `bound`, so that showing it loads no plugin.
+    A `published` run brings its scenario's lower `bound`, so that showing it loads no plugin, and its `curves` as
+    `banded_curves` gives them, as its result has none.
     """
 
     run_id: str
@@ -29,6 +30,7 @@ class StoredRun:
     labels: dict[str, str] = field(default_factory=dict)
     published: bool = False
     bound: float = math.nan
+    curves: dict[str, Array] | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,6 @@ class Runs(Protocol):
 
     def scores(self, run: StoredRun) -> Array:
         """Each trial's value of the metric that ranks, in the order of the trials' numbers."""
-
-    def curves(self, run: StoredRun) -> dict[str, Array]:
-        """As `banded_curves` gives them."""
 
     def config(self, run: StoredRun) -> dict[str, Any]:
         """The arguments that build the run's setup again."""

@@ -15,7 +15,7 @@ from binloc._results.boards.records import INTERVAL, Record, place_record, row_r
 
 OPTIONS = "options"
 
-_INTERVAL_HEADING = "95 %\ninterval"
+INTERVAL_HEADING = "95 %\ninterval"
 _HEADINGS = {
     "rms_error": "RMS\n(m)",
     "bound_ratio": "RMS /\nbound",
@@ -73,8 +73,8 @@ def board_table(board: Board, top: int | None = None, keys: Sequence[str] = ()) 
     rows = board.rows[:top]
     records = [row_record(board, row) for row in rows]
     special = {
-        "rank": Column("#", [_rank_cell(row) for row in rows]),
-        INTERVAL: Column(_INTERVAL_HEADING, [_interval_cell(row.interval, row.rests_on_few_trials) for row in rows]),
+        "rank": Column("#", [rank_cell(row) for row in rows]),
+        INTERVAL: Column(INTERVAL_HEADING, [interval_cell(row.interval, row.rests_on_few_trials) for row in rows]),
         **_method_columns(rows),
     }
     shown = dict.fromkeys(keys, 0) or _usual_columns(board, rows, special)
@@ -95,7 +95,7 @@ def across_table(across: Across, top: int | None = None, keys: Sequence[str] = (
     special = {
         "overall_rank": Column("#", [Cell(str(standing.rank), standing.rank) for standing in standings]),
         "score": Column("score", [Cell(f"{standing.score:.3f}", standing.score) for standing in standings]),
-        INTERVAL: Column(_INTERVAL_HEADING, [_score_interval_cell(standing) for standing in standings]),
+        INTERVAL: Column(INTERVAL_HEADING, [_score_interval_cell(standing) for standing in standings]),
         **_method_columns(standings),
     }
     counts = ["wins", "ties", "losses", *(["undecided"] if any(record["undecided"] for record in records) else [])]
@@ -198,11 +198,11 @@ def _number(key: str, value: float) -> str:
     return percent(value) if key.endswith("_share") or key == "coverage_95" else figure(value)
 
 
-def _rank_cell(row: Row) -> Cell:
+def rank_cell(row: Row) -> Cell:
     return Cell(f"{row.rank}{notes.mark(row)}", row.rank)
 
 
-def _interval_cell(interval: tuple[float, float], rough: bool) -> Cell:
+def interval_cell(interval: tuple[float, float], rough: bool) -> Cell:
     low, high = interval
     return Cell("-" if math.isnan(low) else f"[{figure(low)}, {figure(high)}]{'?' * rough}", high)
 
@@ -218,5 +218,5 @@ def _place_cells(key: str, board: Board, standings: Sequence[Standing]) -> list[
         if board in standing.reasons and cells[index].text == "-":
             cells[index] = replace(cells[index], text="n/a")
         elif key == "rank" and board in standing.rows:
-            cells[index] = _rank_cell(standing.rows[board])
+            cells[index] = rank_cell(standing.rows[board])
     return cells

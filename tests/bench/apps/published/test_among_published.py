@@ -60,6 +60,18 @@ def test_matching_runs_are_set_among_the_published_and_others_are_counted(cli, s
     assert "left out: 2. " in notes
 
 
+def test_the_published_tables_end_with_each_leader_and_your_place(cli, store):
+    binloc.run("sensor_field", "mine.py", trials=1000, seed=100).log()
+    found, _ = rows(cli)
+    text = cli("leaderboard", "--published", *FIELD, "--scenario", "paper", "--format", "markdown").out
+    line = next(line for line in text.splitlines() if line.startswith("| sensor_field |"))
+    _, leader, _, value, _, rivals, beaten, place, _ = line.strip("| ").split(" | ")
+    assert (leader, float(value)) == (found[0]["method"], pytest.approx(min(r["rms_error"] for r in found), rel=5e-3))
+    assert (int(rivals), int(beaten)) == (len(found) - 1, sum(row["outcome"] == "loss" for row in found))
+    assert place.rstrip("*!") == str(next(row["rank"] for row in found if row["label"] == "yours"))
+    assert "score" not in text.rpartition("## ")[2]
+
+
 def test_a_copy_of_a_published_method_ties_with_it_and_beats_what_scipy_says(cli, store, write):
     write("twin.py", COPY)
     done = cli("rank", "twin.py", *FIELD, "--trials", 50, "--workers", 1, "--format", "json")
@@ -84,6 +96,20 @@ def test_a_planner_gets_the_leaders_estimator_and_is_not_run_twice(cli, store, w
     assert "sensor_field: not applicable" in first.out
     assert "loses to" in first.out
     assert (again.out, len(store.runs())) == (first.out, 1)
+
+
+@pytest.mark.slow
+def test_scenarios_that_run_side_by_side_each_get_their_own_trials_and_replay(cli, store):
+    names = ["drone", "lossy_link", "paper", "radiation", "sensor_field", "slow_agents"]
+    flags = [word for name in names for word in ("--scenario", name)]
+    done = cli("rank", "strongest_detection", *flags, "--trials", 2, "--workers", 2, "--format", "json")
+    places = json.loads(done.out)["scenarios"]
+    assert [(place["scenario"], place["baseline_reproduces"]) for place in places] == [(name, True) for name in names]
+    for place in places:
+        alone = binloc.run(place["scenario"], "strongest_detection", place["partner"], trials=2, seed=100)
+        assert place["value"] == pytest.approx(alone.metrics["rms_error"])
+    page = Path("results/rank.html").read_text(encoding="utf-8")
+    assert (page.count("data-playback="), "ends elsewhere" in page) == (len(names), False)
 
 
 @pytest.mark.slow
@@ -128,6 +154,12 @@ def test_a_method_that_always_fails_is_ranked_as_failed(cli, store, write):
 def test_bad_input_is_refused_before_anything_is_stored(cli, command, cause):
     done = cli(*command.split())
     assert (done.code, cause in done.err, Path("results").exists()) == (2, True, False), done.err
+
+
+def test_a_file_past_the_size_limit_is_refused_by_name(cli):
+    np.savez_compressed("large.npz", scores=np.zeros(3_000_000))
+    done = cli("reproduce", "large.npz")
+    assert (done.code, "over 16 MB, the limit" in done.err) == (2, True)
 
 
 def test_only_full_runs_on_the_published_trials_are_written(cli, store):

@@ -119,3 +119,11 @@ def test_fusion_rules_are_rows_of_their_own_and_share_the_results_with_a_centre(
     ]
     assert {row["fusion"]: row["score"] for row in rows("--across")} == {"relay": 1, "none": 0.75}
     assert [row["rms_error"] for row in rows("--fusion", "none")] == [4]
+
+
+def test_a_note_warns_of_scores_from_different_scenarios(log, leaderboard):
+    log([1], estimator="a")
+    log([1], scenario="other", estimator="a")
+    assert "Not every method ran everywhere" not in leaderboard("--across")
+    log([1], estimator="b")
+    assert "Not every method ran everywhere" in leaderboard("--across")
