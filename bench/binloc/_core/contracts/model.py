@@ -121,9 +121,8 @@ class RangeModel(DetectionModel):
         return self.log_range_law(_distance(source, sensors.position))
 
     def log_likelihood(self, points: Array, readings: Readings) -> Array:
-        if (shortcut := getattr(self, "_shortcut", None)) and (total := shortcut(self, points, readings)) is not None:
-            return np.asarray(total)
-        return super().log_likelihood(points, readings)
+        total = by_shortcut(self, points, readings)
+        return super().log_likelihood(points, readings) if total is None else total
 
     def __getstate__(self) -> object:
         """A copy goes without the shortcut, as it is usually made to be changed."""
@@ -131,6 +130,12 @@ class RangeModel(DetectionModel):
         if isinstance(state, tuple):
             return state[0], {name: value for name, value in state[1].items() if name != "_shortcut"}
         return state
+
+
+def by_shortcut(model: RangeModel, points: Array, readings: Readings) -> Array | None:
+    """The log-likelihood by the compiled path that the harness offers to a method's model, where that applies."""
+    shortcut = getattr(model, "_shortcut", None)
+    return shortcut(model, points, readings) if shortcut else None
 
 
 def depends_on_range_alone(model: DetectionModel) -> TypeGuard[RangeModel]:

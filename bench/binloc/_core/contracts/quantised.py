@@ -15,6 +15,7 @@ from binloc._core.contracts.model import (
     Index,
     RangeModel,
     bit_logs,
+    by_shortcut,
     depends_on_range_alone,
     summed_logs,
 )
@@ -179,6 +180,10 @@ class QuantisedRange(Quantised, RangeModel):
 
     plain: RangeModel
     probability = RangeModel.probability
+
+    def log_likelihood(self, points: Array, readings: Readings) -> Array:
+        total = by_shortcut(self, points, readings)
+        return super().log_likelihood(points, readings) if total is None else total
 
     def range_law(self, distance: Array) -> Array:
         return np.exp(self.log_range_law(distance)[1]) if self.flip_chance else self.plain.range_law(distance)

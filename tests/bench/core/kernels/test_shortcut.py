@@ -43,6 +43,25 @@ def test_a_moved_threshold_is_heeded(model):
     assert model.log_likelihood(POINTS, READINGS.replace(threshold=8e-3)) == pytest.approx(expected)
 
 
+def test_levels_and_a_sensors_settings_are_answered_from_the_fitted_law_until_the_model_changes(monkeypatch):
+    levelled, tunable = (own_copy(binloc.load_scenario(name).problem()) for name in ("levels", "tunable_threshold"))
+    level, edges = np.array([0, 1, 2, 3, 1]), np.array([-np.inf, *levelled.levels, np.inf])
+    readings, setting = READINGS.replace(level=level), tunable.thresholds[5]
+
+    def between(power):
+        signal = power / (((POINTS[:, None] - READINGS.position) ** 2).sum(axis=-1) + 100)
+        chance = norm.sf(edges[level], signal, 2.5e-3) - norm.sf(edges[level + 1], signal, 2.5e-3)
+        return (READINGS.weight * np.log(chance)).sum(axis=1)
+
+    with monkeypatch.context() as patch:
+        patch.delattr(binloc.DetectionModel, "log_likelihood_between")
+        assert levelled.model.log_likelihood(POINTS, readings) == pytest.approx(between(1), abs=1e-6)
+        moved = tunable.model.log_likelihood(POINTS, READINGS.replace(threshold=setting))
+        assert moved == pytest.approx(friis(POINTS, READINGS, threshold=setting), abs=1e-6)
+    levelled.model.plain.power = 1.2
+    assert levelled.model.log_likelihood(POINTS, readings) == pytest.approx(between(1.2), abs=1e-6)
+
+
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_batch_of_beliefs_from_shared_points_has_numpys_moments(dimension):
     points, weights = 1e6 + RNG.normal(size=(30, dimension)), RNG.random((4, 30)) ** 8
