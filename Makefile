@@ -40,6 +40,6 @@ $(VENV)/.test $(VENV)/.dev: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "binloc needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) ".[$(subst .,,$(notdir $@))]"
-	@# Unlike pip, this works in parallel and skips the libraries' own tests. Some files are not meant to compile.
-	@$(BIN)/python -m compileall -qq -j $(WORKERS) -x '/tests?/' $(VENV)/lib bench plugins conf 2>/dev/null || true
+	@# Python keeps the bytecode of what it imports, unless it is told not to. Some files are not meant to compile.
+	@test -z "$$PYTHONDONTWRITEBYTECODE" || $(BIN)/python -m compileall -qq -j $(WORKERS) -x '/tests?/' $(VENV)/lib bench plugins conf 2>/dev/null || true
 	touch $(VENV)/.test $@

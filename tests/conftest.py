@@ -1,6 +1,10 @@
+import gc
 import os
+import shlex
 import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -17,6 +21,8 @@ os.environ.update(
 # Tests run side by side, so a library's threads would only wait for each other.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 threadpool_limits(1)
+# As the command does: the libraries make a million lasting objects, and searching them for cycles takes seconds.
+gc.set_threshold(100_000)
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -66,3 +72,24 @@ def binloc_command():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def warm_binloc():
+    """Gives, for a Python and its environment, a folder with a program `binloc` that starts at once."""
+    script = str(ROOT / "tests" / "warm_binloc.py")
+
+    def start(python, environment):
+        # A socket's path must be short, and pytest's folders are not.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        command = [python, "-P", script, "serve", folder / "socket"]
+        server = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE))
+        stack.callback(server.terminate)
+        assert server.stdout.readline() == b"ready\n"
+        asking = shlex.join([sys.executable, "-SP", script, str(folder / "socket")])
+        (folder / "binloc").write_text(f'#!/bin/sh\nexec {asking} "$@"\n')
+        (folder / "binloc").chmod(0o755)
+        return folder
+
+    with ExitStack() as stack:
+        yield start

@@ -38,12 +38,19 @@ def _write(name, text):
 """
 
 
+@pytest.fixture(scope="module")
+def warm_folder(warm_binloc):
+    return warm_binloc(sys.executable, os.environ)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, warm_folder):
+    """The README's commands go through the installed program, as a new user's do."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "page.py").write_text("\n".join([PREAMBLE, *steps(page)]), encoding="utf-8")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    programs = [*[warm_folder] * (page.name != "README.md"), Path(sys.executable).parent, os.environ["PATH"]]
+    path = os.pathsep.join(map(str, programs))
     done = subprocess.run(
         [sys.executable, "page.py"], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
@@ -54,6 +61,11 @@ def test_the_examples_run(page, tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_gap_is_left_to_fill(page):
+    assert re.findall(r"@@\w+|TODO", page.read_text(encoding="utf-8")) == []
 
 
 def pages_in(entry):

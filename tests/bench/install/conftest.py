@@ -23,13 +23,12 @@ class Environment:
         self.packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(self.root)}))
         (self.packages / "dependencies.pth").write_text(f"{dependencies}\n")
         inherited = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "PYTEST"))}
-        self._variables = inherited | {"NUMBA_CACHE_DIR": str(numba_cache)}
+        self.variables = inherited | {"NUMBA_CACHE_DIR": str(numba_cache)}
+        self.programs = {}
 
     def run(self, program, *arguments, check=True):
-        command = [self.root / "bin" / program, *map(str, arguments)]
-        done = subprocess.run(
-            command, cwd=self.folder, env=self._variables, capture_output=True, text=True, timeout=900
-        )
+        command = [self.programs.get(program, self.root / "bin" / program), *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.folder, env=self.variables, capture_output=True, text=True, timeout=900)
         assert "Traceback (most recent call last)" not in done.stderr, done.stderr
         assert not check or done.returncode == 0, done.stdout + done.stderr
         return done
@@ -67,11 +66,16 @@ def environment_with_wheel(new_environment, wheel):
     return environment
 
 
+@pytest.fixture(scope="session")
+def warm_program(environment_with_wheel, warm_binloc):
+    return warm_binloc(environment_with_wheel.root / "bin" / "python", environment_with_wheel.variables) / "binloc"
+
+
 @pytest.fixture
 def user(environment_with_wheel, tmp_path):
     """binloc installed from its wheel, no plugins, and an empty folder to work in."""
     environment = environment_with_wheel
-    environment.folder = tmp_path
+    environment.folder, environment.programs = tmp_path, {}
     before = set(environment.packages.glob("*.dist-info"))
     yield environment
     if added := set(environment.packages.glob("*.dist-info")) - before:

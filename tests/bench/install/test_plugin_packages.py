@@ -32,6 +32,11 @@ def {hook}():
 """
 
 
+@pytest.fixture(autouse=True)
+def quick_commands(user, warm_program):
+    user.programs["binloc"] = warm_program
+
+
 def guess(name, hook="binloc_estimators"):
     return GUESS.format(name=name, hook=hook)
 
