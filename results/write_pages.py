@@ -100,13 +100,12 @@ def board(name: str, *further: str) -> str:
 
 def cost() -> str:
     runs = [item for item in shipped() if isinstance(item, Published)]
-    wall = sum(run.record.end_time - run.record.start_time for run in runs) / 60
     cpu = sum(run.record.metrics["runtime_seconds"] for run in runs) / 60
     machines = ", ".join(sorted({run.record.cpu for run in runs}))
     size = sum(path.stat().st_size for path in FOLDER.glob("*/*.npz")) / 1e6
     text = (
-        f"It holds {len(runs)} runs on {len(_boards())} scenarios, in {size:.1f} MB. With two workers they took "
-        f"{wall:.0f} minutes, and {cpu:.0f} minutes of CPU time ({machines})."
+        f"It holds {len(runs)} runs on {len(_boards())} scenarios, in {size:.1f} MB. Their trials took "
+        f"{cpu:.0f} minutes of CPU time ({machines}), which the workers share."
     )
     return _paragraph(text)
 

@@ -24,7 +24,7 @@ def chart_svg(chart: Chart, section: Section) -> str:
     """With no legend, as the page has one for all charts. The salt keeps its ids apart from those of the others."""
     with styled(_FOR_PAGE | {"svg.hashsalt": f"{section.slug}.{chart.name}"}):
         figure = Figure((4.4, 3.1))
-        chart.draw(figure.add_axes((0.13, 0.14, 0.83, 0.83)), section)
+        chart.draw(figure.add_axes((0.13, 0.14, 0.82, 0.83)), section)
         return _svg(figure)
 
 

@@ -253,8 +253,6 @@ def duels(board: Board, subject: Row) -> dict[Row, tuple[Outcome, float]]:
 def _test_against_leader(board: Board) -> None:
     leader, *rivals = board.rows
     leader.tied = leader.has_value
-    if leader.scores is None:
-        return
     for row, (outcome, p_value) in duels(board, leader).items():
         row.outcome, row.p_value = "loss" if outcome == "win" else outcome, p_value
         row.tied = False if outcome == "win" else True if outcome == "tie" or not board.can_separate else None

@@ -65,7 +65,7 @@ def test_the_published_tables_end_with_each_leader_and_your_place(cli, store):
     found, _ = rows(cli)
     text = cli("leaderboard", "--published", *FIELD, "--scenario", "paper", "--format", "markdown").out
     line = next(line for line in text.splitlines() if line.startswith("| sensor_field |"))
-    _, leader, _, value, _, rivals, beaten, place, _ = line.strip("| ").split(" | ")
+    _, _, leader, _, value, _, rivals, beaten, place, _ = line.strip("| ").split(" | ")
     assert (leader, float(value)) == (found[0]["method"], pytest.approx(min(r["rms_error"] for r in found), rel=5e-3))
     assert (int(rivals), int(beaten)) == (len(found) - 1, sum(row["outcome"] == "loss" for row in found))
     assert place.rstrip("*!") == str(next(row["rank"] for row in found if row["label"] == "yours"))
