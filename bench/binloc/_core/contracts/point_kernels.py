@@ -20,7 +20,7 @@ def _total(weights: Array) -> float:
     return total
 
 
-@kernel(own(1), own(1), own(1), types.int64, types.boolean, own(1))
+@kernel(own(1).copy(readonly=True), own(1), own(1), types.int64, types.boolean, own(1))
 def summarise(points: Array, cell: Array, weights: Array, count: int, with_entropy: bool, summaries: Array) -> None:
     """Normalise each belief's `count` weights in place, and fill in its moments, mode and entropy.
 
