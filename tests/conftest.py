@@ -59,11 +59,17 @@ def field_data():
 
 
 @pytest.fixture(scope="session")
-def binloc_command():
+def warm_folder(warm_binloc):
+    return warm_binloc(sys.executable, os.environ)
+
+
+@pytest.fixture(scope="session")
+def binloc_command(warm_folder):
     """Runs the real command in a new process. Unless `check` is false it must succeed; it never shows a traceback."""
 
-    def run(*arguments, cwd, env=None, check=True, timeout=900):
-        command = [sys.executable, "-m", "binloc", *map(str, arguments)]
+    def run(*arguments, cwd, env=None, check=True, timeout=900, warm=True):
+        program = [warm_folder / "binloc"] if warm else [sys.executable, "-m", "binloc"]
+        command = [*program, *map(str, arguments)]
         done = subprocess.run(
             command, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True, timeout=timeout
         )

@@ -38,11 +38,6 @@ def _write(name, text):
 """
 
 
-@pytest.fixture(scope="module")
-def warm_folder(warm_binloc):
-    return warm_binloc(sys.executable, os.environ)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, warm_folder):

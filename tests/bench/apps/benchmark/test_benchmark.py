@@ -49,24 +49,22 @@ def test_two_workers_give_the_errors_of_one():
     assert [(row["workers"], row["largest_gap_m"]) for row in rows] == [(1, 0), (2, 0)]
 
 
-def assert_filters_as_sir_does(peer, python):
-    def rows(modes):
-        found = peers.measure(Settings(scale=0.3, peers=python), modes).rows
-        return [row for row in found if row["program"].startswith(peer)]
-
-    assert [row["median_gap_m"] < 1e-4 for row in rows(NO_RESAMPLING)] == [True, True]
-    # With resampling they differ by chance: by about the spacing of 900 particles, in an area 100 m wide.
-    assert [row["median_gap_m"] < 8 for row in rows(peers.MODES)] == [True, True]
+@pytest.fixture(scope="module")
+def peer_rows():
+    """Without and with resampling. Stone Soup is installed here too, but particles only in the peers' folder."""
+    folder = os.environ.get("BINLOC_TEST_PEERS")
+    settings = Settings(scale=0.3, peers=folder and peers.python_in(Path(folder)))
+    return [peers.measure(settings, modes).rows for modes in (NO_RESAMPLING, peers.MODES)]
 
 
-def test_stone_soup_filters_as_sir_does():
-    assert_filters_as_sir_does("stonesoup", None)
-
-
-def test_particles_filters_as_sir_does():
-    if not (folder := os.environ.get("BINLOC_TEST_PEERS")):
+@pytest.mark.parametrize("peer", ["stonesoup", "particles"])
+def test_a_peer_filters_as_sir_does(peer_rows, peer):
+    if peer == "particles" and not os.environ.get("BINLOC_TEST_PEERS"):
         pytest.skip("set BINLOC_TEST_PEERS to a folder built by `binloc benchmark peers --install-peers FOLDER`")
-    assert_filters_as_sir_does("particles", peers.python_in(Path(folder)))
+    exact, resampled = ([row["median_gap_m"] for row in rows if row["program"].startswith(peer)] for rows in peer_rows)
+    assert [gap < 1e-4 for gap in exact] == [True, True]
+    # With resampling they differ by chance: by about the spacing of 900 particles, in an area 100 m wide.
+    assert [gap < 8 for gap in resampled] == [True, True]
 
 
 def test_a_missing_peer_is_named_with_the_way_to_get_it(tmp_path, capsys):

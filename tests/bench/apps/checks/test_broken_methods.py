@@ -11,6 +11,8 @@ import pytest
 from binloc import BatchEstimator, BatchPlanner, Belief, DetectionModel, Estimator, Planner, RangeModel, Support
 from binloc.testing import check_method
 
+pytestmark = pytest.mark.slow
+
 BROKEN = []
 
 

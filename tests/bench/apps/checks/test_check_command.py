@@ -6,6 +6,8 @@ from binloc import NotApplicable, Planner, load_scenario
 from binloc._apps.cli import main
 from binloc.testing import check_method
 
+pytestmark = pytest.mark.slow
+
 TWO_PLANNERS = """
 from dataclasses import dataclass
 import binloc

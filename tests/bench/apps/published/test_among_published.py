@@ -10,6 +10,8 @@ from scipy.stats import permutation_test
 import binloc
 from binloc._apps.published import files, runs
 
+pytestmark = pytest.mark.slow
+
 FIELD = ("--scenario", "sensor_field")
 COPY = """
 import binloc
@@ -86,7 +88,6 @@ def test_a_copy_of_a_published_method_ties_with_it_and_beats_what_scipy_says(cli
     assert "twin" in Path("results/rank.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_a_planner_gets_the_leaders_estimator_and_is_not_run_twice(cli, store, write):
     write("still.py", STILL)
     command = ("rank", "still.py", "--scenario", "radiation", *FIELD, "--trials", 12)
@@ -98,7 +99,6 @@ def test_a_planner_gets_the_leaders_estimator_and_is_not_run_twice(cli, store, w
     assert (again.out, len(store.runs())) == (first.out, 1)
 
 
-@pytest.mark.slow
 def test_scenarios_that_run_side_by_side_each_get_their_own_trials_and_replay(cli, store):
     names = ["drone", "lossy_link", "paper", "radiation", "sensor_field", "slow_agents"]
     flags = [word for name in names for word in ("--scenario", name)]
@@ -112,7 +112,6 @@ def test_scenarios_that_run_side_by_side_each_get_their_own_trials_and_replay(cl
     assert (page.count("data-playback="), "ends elsewhere" in page) == (len(names), False)
 
 
-@pytest.mark.slow
 def test_a_machine_that_does_not_reproduce_the_baselines_is_told(cli, own_suite):
     path = Path(next(path for path in own_suite if "prior_mean" in path))
     run = files.read(path)
@@ -123,7 +122,6 @@ def test_a_machine_that_does_not_reproduce_the_baselines_is_told(cli, own_suite)
     assert cli("reproduce", path).code == 1
 
 
-@pytest.mark.slow
 def test_a_submitted_file_can_be_verified_and_tells_nothing_of_its_machine(cli, own_suite, tmp_path):
     for path in own_suite:
         assert "match in all 1000 trials" in cli("reproduce", path).out

@@ -11,6 +11,8 @@ from scipy.special import entr
 import binloc
 from binloc._apps.survey.advice import next_places
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"margin": 42.0, "false_alarm": 0.01, "miss": 0.01}
 SOURCE = np.array([12.0, -8.0])
 
@@ -177,7 +179,6 @@ def test_the_example_is_what_its_script_writes(repository, tmp_path):
         assert (tmp_path / name).read_text() == (example / name).read_text()
 
 
-@pytest.mark.slow
 def test_a_million_rows_are_all_used(binloc_command, model, tmp_path):
     np.savetxt(tmp_path / "log.csv", simulated(1_000_000), "%.6g", ",", header="x,y,detected")
     facts = json.loads(binloc_command("locate", "log.csv", "--model", model, "--format", "json", cwd=tmp_path).stdout)

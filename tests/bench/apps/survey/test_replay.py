@@ -11,6 +11,8 @@ import binloc
 from binloc import BinlocError
 from binloc._play.catalogue import build_scenario
 
+pytestmark = pytest.mark.slow
+
 PROBIT = {"name": "log_distance", "false_alarm": 0.0, "miss": 0.0}
 
 
@@ -261,7 +263,6 @@ def test_a_broken_data_set_is_refused_with_the_cause(own_copy, name, old, new, m
         replay(own_copy)
 
 
-@pytest.mark.slow
 def test_shared_shadowing_fools_a_plain_posterior_but_not_the_calibrated_one(survey):
     scenario = replay(survey(cases=160, repeats=10, seed=100))
     plain, honest = (binloc.run(scenario, name).metrics for name in ("grid_bayes", "adaptive_bayes"))

@@ -11,6 +11,8 @@ import binloc
 from binloc._apps.sweep import rehearsal
 from binloc._core.registry.registry import registry
 
+pytestmark = pytest.mark.slow
+
 FLAKY = """
 import logging, os
 import numpy as np
@@ -72,7 +74,6 @@ def test_debug_shows_where_a_plugin_file_failed_to_load(cli, write):
     assert 'broken.py", line 2, in helper' in cli("run", "estimator=broken.py", "debug=true").err
 
 
-@pytest.mark.slow
 def test_a_breakpoint_takes_commands(write):
     write("mine.py", Path("mine.py").read_text().replace("return binloc", "breakpoint()\n        return binloc"))
     command = [sys.executable, "-m", "binloc", "run", "estimator=mine.py", "estimator.x=21", "debug=true"]

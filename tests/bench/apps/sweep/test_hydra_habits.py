@@ -12,6 +12,8 @@ import yaml
 
 import binloc
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENT = """
     # @package _global_
     defaults:
@@ -130,7 +132,6 @@ def test_completion_offers_choices_and_keys(cli, fine, monkeypatch, line, expect
     assert cli("-sc", "query=bash").out.strip() == expected
 
 
-@pytest.mark.slow
 def test_completion_installs_in_bash(write):
     script = """eval "$(binloc run -sc install=bash)"; COMP_LINE='binloc run planner=lawn' COMP_CWORD=2
         hydra_bash_completion; complete -p binloc; echo "${COMPREPLY[@]}" """

@@ -17,9 +17,8 @@ def test_every_launcher_gives_the_errors_of_the_python_api(binloc_command, store
     pytest.importorskip(package)
     write("scenario/duo's.yaml", "extends: paper\nagents: 2\nrounds: 20\nname: ${duo}")
     settings = ["hydra.launcher.n_jobs=2"] * (launcher == "joblib") + ["shards=2"] * (launcher != "submitit_local")
-    done = binloc_command(
-        *SWEEP, "estimator.fault=none,stop", f"hydra/launcher={launcher}", *settings, cwd=Path.cwd(), check=False
-    )
+    sweep = (*SWEEP, "estimator.fault=none,stop", f"hydra/launcher={launcher}", *settings)
+    done = binloc_command(*sweep, cwd=Path.cwd(), check=False, warm=launcher != "ray")
     assert done.returncode == 1, done.stderr
     assert "2 finished, 1 failed" in done.stderr
     assert "mine gives up" in done.stderr

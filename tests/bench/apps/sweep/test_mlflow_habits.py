@@ -12,6 +12,8 @@ import binloc
 from binloc._apps.tracking.location import Location, sqlite_uri
 from binloc._apps.tracking.store import Store
 
+pytestmark = pytest.mark.slow
+
 SHORT = binloc.load_scenario("paper", rounds=10)
 
 

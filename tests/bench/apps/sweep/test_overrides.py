@@ -4,6 +4,8 @@ import yaml
 from binloc import BinlocError
 from binloc._apps.sweep.sweep import setup_from_overrides
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def configs(cli):

@@ -116,7 +116,7 @@ def test_a_store_of_an_older_mlflow_opens_or_upgrades_as_advised(binloc_command,
         pytest.skip("set BINLOC_TEST_MLFLOWS to a folder of older MLflows, as .ci/run does")
     assert '"mlflow>=3.18,' in (repository / "pyproject.toml").read_text()
     older = {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))}
-    run_id = binloc_command(*TINY, cwd=Path.cwd(), env=older).stdout.split()[-1]
+    run_id = binloc_command(*TINY, cwd=Path.cwd(), env=older, warm=False).stdout.split()[-1]
     if (done := cli("leaderboard")).code:
         before = Path("results/mlflow.db").read_bytes()
         follow(done.err)

@@ -7,6 +7,8 @@ from binloc import BinlocError
 from binloc._apps.sweep.sweep import run_experiment
 from binloc._apps.tracking import provenance
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_sweep_in_another_order_computes_nothing_again(run, store):
     first = run("-m", "estimator.cells=5,6")

@@ -7,6 +7,8 @@ from scipy.stats import entropy
 import binloc
 from binloc import theory
 
+pytestmark = pytest.mark.slow
+
 TRIANGLE = np.array([[-8.0, -5.0], [9.0, -4.0], [0.0, 10.0]])
 PYRAMID = np.array([[-8.0, -5.0, -3.0], [9.0, -4.0, -3.0], [0.0, 10.0, -3.0], [0.0, 0.0, 9.0]])
 
