@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,13 @@ def _spread(values: ArrayLike, shape: tuple[int, ...]) -> Array:
 def _flat(values: Array, shape: tuple[int, ...]) -> Array:
     """Numbers that, repeated, fill `shape`."""
     return values.ravel() if values.shape == shape[-values.ndim :] else np.broadcast_to(values, shape).flatten()
+
+
+@lru_cache(maxsize=16)
+def _normal_points(count: int, dimension: int) -> Array:
+    from scipy.special import ndtri
+
+    return read_only(ndtri(spread_points(count, dimension)))
 
 
 @cache
@@ -146,7 +153,7 @@ class Belief:
     def sample(self, count: int) -> Array:
         """Equally likely points (..., count, dimension) that stand for any belief. Not random."""
         if (support := self.support) is None:
-            return self._gaussian_points(spread_points(count, self.mean.shape[-1]))
+            return self._gaussian_points(count)
         *leading, size, dimension = support.points.shape
         cell = _spread(np.zeros(dimension), support.points.shape) if support.cell is None else support.cell
         points, cell = support.points.reshape(-1, size, dimension), cell.reshape(-1, size, dimension)
@@ -154,12 +161,12 @@ class Belief:
         _kernels().at_quantiles(points, support.weights.reshape(-1, size), cell, unit, samples)
         return samples.reshape(*leading, count, dimension)
 
-    def _gaussian_points(self, unit: Array) -> Array:
-        from scipy.special import ndtri
-
+    def _gaussian_points(self, count: int) -> Array:
         variances, axes = np.linalg.eigh(self.covariance)
         root = axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
-        return np.asarray(self.mean[..., None, :] + ndtri(unit) @ np.swapaxes(root, -1, -2))
+        return np.asarray(
+            self.mean[..., None, :] + _normal_points(count, self.mean.shape[-1]) @ np.swapaxes(root, -1, -2)
+        )
 
     def __getitem__(self, trial: int) -> "Belief":
         """One trial's belief out of a batch."""
